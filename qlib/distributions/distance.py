@@ -1,0 +1,60 @@
+"""The distance between two distributions."""
+
+from typing import Any
+
+import numpy as np
+
+from qlib.checks import Array
+from qlib.distributions.adapter import as_law
+from qlib.distributions.base import Distribution
+from qlib.distributions.counts import CountDistribution
+
+
+def kolmogorov_distance(first: Any, second: Any) -> float:
+    """The largest gap between two distribution functions, ``sup |F(t) - G(t)|``.
+
+    Each may be a law, a scipy.stats distribution, or a distribution from a result or from a
+    simulation; discrete or continuous.
+
+    Examples
+    --------
+    >>> from qlib import Exponential
+    >>> round(kolmogorov_distance(Exponential(rate=1), Exponential(rate=2)), 9)
+    0.25
+    """
+    pair = [_distribution(first, "first"), _distribution(second, "second")]
+
+    def gap(t: Array) -> Array:
+        return np.asarray(abs(pair[0].cdf(t) - pair[1].cdf(t)))
+
+    jumps = np.union1d(pair[0].jumps(), pair[1].jumps())
+    if all(isinstance(one, CountDistribution) for one in pair):
+        return float(gap(jumps).max())
+    largest = max(gap(jumps).max(), gap(np.nextafter(jumps, -1)).max())
+    if any(isinstance(one, CountDistribution) for one in pair):
+        return float(largest)  # against a step function the gap peaks at a step
+    grid = np.unique(np.concatenate([_grid(one) for one in pair]))
+    gaps = gap(grid)
+    # Zoom in on the three highest peaks of the grid.
+    padded = np.pad(gaps, 1)
+    peaks = np.flatnonzero((gaps >= padded[:-2]) & (gaps >= padded[2:]))
+    for peak in peaks[np.argsort(gaps[peaks])[-3:]]:
+        points, best = grid, peak
+        for _ in range(10):
+            points = np.linspace(
+                points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)], 9
+            )
+            zoomed = gap(points)
+            best, largest = zoomed.argmax(), max(largest, zoomed.max())
+    return float(largest)
+
+
+def _distribution(value: Any, name: str) -> Distribution:
+    value = getattr(value, "empirical", value)  # a simulation's distribution, without intervals
+    return value if isinstance(value, Distribution) else as_law(value, name)
+
+
+def _grid(distribution: Distribution) -> Array:
+    """Points that follow the mass: some quantiles, with equal steps between them."""
+    marks = distribution.ppf([0, 1e-6, 1e-3, 0.03, 0.2, 0.5, 0.8, 0.97, 1 - 1e-3, 1 - 1e-7])
+    return np.linspace(marks[:-1], marks[1:], 16).ravel()

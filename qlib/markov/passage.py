@@ -1,0 +1,223 @@
+"""The time until a chain leaves a set of states."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse, special
+from scipy.sparse.linalg import splu
+
+from qlib.checks import Array
+from qlib.markov.algebra import Powers, inverse
+from qlib.markov.inversion import invert
+
+#: The block of rates within a stage, and the block to the next stage (None for the last).
+Stage = tuple[Array, Array | None]
+
+_DENSE_STATES = 200
+_TAYLOR_TERMS = 20
+
+
+class Passage:
+    """A time whose survival function is ``start @ expm(T t) @ closing``.
+
+    In an ordinary chain T holds the rates among the states not yet left, and `closing` is the
+    column of ones. If only one way out counts, `closing` holds the chances of taking it (see
+    `through`), and every figure is restricted to that event.
+
+    Parameters
+    ----------
+    start
+        A row. What it lacks of 1 is left to the caller.
+    T
+        A dense or a scipy.sparse matrix.
+    closing
+        A column.
+
+    Examples
+    --------
+    >>> erlang = Passage(np.array([1.0, 0.0]), np.array([[-1.0, 1.0], [0.0, -1.0]]), np.ones(2))
+    >>> erlang.moment(1), erlang.moment(2)
+    (2.0, 6.0)
+    """
+
+    def __init__(self, start: Array, T: Any, closing: Array) -> None:
+        self.start, self.closing = start, closing
+        if T is not None:
+            small = sparse.issparse(T) and len(start) <= _DENSE_STATES
+            self.T = T.toarray() if small else T
+
+    @classmethod
+    def through(cls, start: Array, T: Any, exit_rates: Array) -> "Passage":
+        """The passage that ends by `exit_rates`, which may be one of several ways out."""
+        passage = cls(start, T, exit_rates)
+        passage.closing = passage._solver(0.0)(exit_rates)
+        return passage
+
+    @property
+    def mass(self) -> float:
+        """The chance that the passage takes any time and ends in the way that counts."""
+        return float(self.start @ self.closing)
+
+    def moment(self, k: int) -> float:
+        """The k-th moment, ``k! start (-T)^(-k) closing``."""
+        columns = self._columns
+        if len(columns) <= k:
+            solve = self._solver(0.0)
+            # Four moments come from one factorisation, which is too large to keep.
+            for order in range(len(columns), max(k, 4) + 1):
+                columns[order] = order * solve(columns[order - 1])
+        return float(self.start @ columns[k])
+
+    def survival_transform(self, s: Array) -> Array:
+        """The Laplace transform of the survival function, ``start (s I - T)^(-1) closing``."""
+        return np.array([self.start @ self._solver(point)(self.closing) for point in s])
+
+    def survival(self, t: Array) -> Array:
+        """The chance that the passage lasts longer than each of the times t."""
+        return self._evolved(t, density=False)
+
+    def density(self, t: Array) -> Array:
+        """The density at each of the times t."""
+        return self._evolved(t, density=True)
+
+    @cached_property
+    def _columns(self) -> dict[int, Array]:
+        return {0: self.closing}
+
+    def _solver(self, s: complex) -> Callable[[Array], Array]:
+        """Factorise ``s I - T``, and return the function that solves with it."""
+        size = len(self.start)
+        if not sparse.issparse(self.T):
+            return inverse(s * np.eye(size) - self.T).__matmul__
+        shifted = sparse.csc_array(s * sparse.eye_array(size) - self.T)
+        lu = splu(shifted)
+        return lambda column: lu.solve(column.astype(shifted.dtype))
+
+    @cached_property
+    def _rate(self) -> float:
+        return float(abs(self.T).sum(axis=1).max())
+
+    def _evolved(self, t: Array, *, density: bool) -> Array:
+        column = -(self.T @ self.closing) if density else self.closing
+        with np.errstate(over="ignore"):
+            ticks = np.minimum(self._rate * t, 1e300)
+        if not sparse.issparse(self.T):
+            return self._by_squaring(ticks, column)
+        # The transform is inverted where fast states would make the ticks too many to follow.
+        many = 20_000 + 2 * len(self.start)
+        return np.array(
+            [
+                self._by_ticks(mean, density=density)
+                if mean <= many
+                else self._by_inversion(time, column, 1 / time if density else 1.0)
+                for time, mean in zip(t, ticks, strict=True)
+            ]
+        )
+
+    @cached_property
+    def _powers(self) -> Powers:
+        return Powers(self.start, linalg.expm(self.T / self._rate))
+
+    def _by_squaring(self, ticks: Array, column: Array) -> Array:
+        """Take the whole ticks by a matrix power, and the fraction left by Taylor's series."""
+        whole, fraction = np.divmod(ticks, 1)
+        series = [column]
+        for k in range(1, _TAYLOR_TERMS):
+            series.append(self.T @ series[-1] / (k * self._rate))
+        terms = self._powers.times(whole, np.transpose(series))
+        return np.asarray((terms * fraction[:, None] ** np.arange(_TAYLOR_TERMS)).sum(axis=1))
+
+    @cached_property
+    def _walk(self) -> tuple[Any, Array, list[float]]:
+        """The uniformised chain, its current row, and the mass left after each tick so far."""
+        step = sparse.csr_array(sparse.eye_array(len(self.start)) + self.T.T / self._rate)
+        return step, np.array(self.start, dtype=float), []
+
+    def _by_ticks(self, mean: float, *, density: bool) -> float:
+        """Uniformisation: average the mass left after k ticks over a Poisson number k."""
+        step, row, left = self._walk
+        spread = 9 * math.sqrt(mean) + 30
+        k = np.arange(int(max(mean - spread, 0)), int(mean + spread))
+        while len(left) < k[-1] + 2:
+            left.append(float(row @ self.closing))
+            row[:] = step @ row
+            if len(left) % 32 == 0:
+                row[abs(row) < 1e-150] = 0  # subnormal numbers are slow
+        weights = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
+        masses = np.array(left[k[0] : k[-1] + 2])
+        values = -self._rate * np.diff(masses) if density else masses[:-1]
+        return float(weights @ values / weights.sum())
+
+    def _by_inversion(self, time: float, column: Array, unit: float) -> float:
+        return invert(
+            lambda s: np.array([self.start @ self._solver(point)(column) for point in s]),
+            time,
+            unit,
+        )
+
+
+class StagedPassage(Passage):
+    """A passage through stages that are never re-entered, so that T is block bidiagonal.
+
+    Moments and transforms are found stage by stage, and T is assembled only for probabilities.
+
+    Parameters
+    ----------
+    starts, closings
+        The parts of the start row and of the closing column, one for each stage.
+    stage
+        Gives the blocks of a stage. Stages that share one `local` array share its factorisation.
+    """
+
+    def __init__(
+        self, starts: list[Array], stage: Callable[[int], Stage], closings: list[Array]
+    ) -> None:
+        super().__init__(np.concatenate(starts), None, np.concatenate(closings))
+        self._stage = stage
+        self._edges = np.cumsum([0, *map(len, starts)])
+
+    @cached_property
+    def T(self) -> Any:
+        """The whole matrix: dense if it is small, and sparse otherwise."""
+        rows, columns, rates = [], [], []
+        for j, corner in enumerate(self._edges[:-1]):
+            for block, offset in zip(self._stage(j), self._edges[j : j + 2], strict=True):
+                if block is not None:
+                    i, k = np.nonzero(block)
+                    rows.append(i + corner)
+                    columns.append(k + offset)
+                    rates.append(block[i, k])
+        size = len(self.start)
+        places = (np.concatenate(rows), np.concatenate(columns))
+        T = sparse.csr_array((np.concatenate(rates), places), shape=(size, size))
+        return T.toarray() if size <= _DENSE_STATES else T
+
+    def moment(self, k: int) -> float:
+        """The k-th moment. One sweep through the stages gives the first four."""
+        if k not in self._columns:
+            swept = self._sweep(0.0, self.closing, max(k, 4))
+            for order, column in enumerate(swept, start=1):
+                self._columns[order] = float(math.factorial(order)) * column
+        return float(self.start @ self._columns[k])
+
+    def _solver(self, s: complex) -> Callable[[Array], Array]:
+        return lambda column: self._sweep(s, column, 1)[0]
+
+    def _sweep(self, s: complex, column: Array, powers: int) -> Array:
+        """Apply the first `powers` powers of ``(s I - T)^(-1)`` to a column, last stage first."""
+        found = np.empty((powers, len(column)), dtype=np.result_type(s, float))
+        seen, later = None, slice(0)
+        for j in range(len(self._edges) - 2, -1, -1):
+            local, onward = self._stage(j)
+            if local is not seen:
+                seen, resolvent = local, inverse(s * np.eye(len(local)) - local)
+            here = slice(self._edges[j], self._edges[j + 1])
+            part = column[here]
+            for power in found:
+                part = resolvent @ (part if onward is None else part + onward @ power[later])
+                power[here] = part
+            later = here
+        return found

@@ -1,0 +1,1 @@
+"""The models: for each, its description, its solvers and its result."""

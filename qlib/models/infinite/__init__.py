@@ -1,0 +1,3 @@
+"""The queue with infinitely many servers."""
+
+__all__: list[str] = []

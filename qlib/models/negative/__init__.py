@@ -1,0 +1,3 @@
+"""The multi-server queue with negative customers."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Open networks, with or without negative customers."""
+
+__all__: list[str] = []

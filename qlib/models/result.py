@@ -1,0 +1,64 @@
+"""What every result has: its method, its own error check, and a table."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from qlib.distributions.base import Distribution
+from qlib.frozen import Frozen
+from qlib.tables import Table
+
+
+class Result(Frozen, ABC):
+    """The solution of a model. It prints as a table.
+
+    Attributes
+    ----------
+    exact
+        True if the model was solved as it was given: with no fitted law and no asymptotic formula.
+    method
+        How it was solved, in words.
+    residual
+        The relative error of a conservation law that the solver did not impose.
+    """
+
+    exact: bool
+    method: str
+    residual: float
+
+    @abstractmethod
+    def table(self) -> Table:
+        """The main figures."""
+
+    def _table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+        """A table of the given rows, with the method and the residual under it."""
+        kind = "Exact" if self.exact else "Approximate"
+        return Table(header, rows, title, [f"{kind}: {self.method}. Residual {self.residual:.0e}."])
+
+    def _summary(self, title: str, fields: Sequence[str]) -> Table:
+        """A table with a row for each of the named numbers and distributions."""
+        rows = []
+        for name in fields:
+            value = getattr(self, name)
+            if isinstance(value, Distribution):
+                rows.append((name, value.mean(), value.std() if value.var() >= 0 else None))
+            else:
+                rows.append((name, value, None))
+        return self._table(title, ("", "mean", "std"), rows)
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def describe(method: str, **fitted_by: str | None) -> str:
+    """Add to the name of a method the laws that were replaced by a fit.
+
+    Examples
+    --------
+    >>> describe("matrix-geometric", arrivals=None, service="fit_cox2")
+    'matrix-geometric, service by fit_cox2'
+    """
+    return ", ".join([method, *(f"{name} by {fit}" for name, fit in fitted_by.items() if fit)])

@@ -1,0 +1,3 @@
+"""The retrial queue with negative calls."""
+
+__all__: list[str] = []

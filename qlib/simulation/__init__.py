@@ -1,0 +1,3 @@
+"""Simulation: the independent check on every solver."""
+
+__all__: list[str] = []
