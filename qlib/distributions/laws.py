@@ -280,10 +280,10 @@ class Moments(Law, Description):
         """The variance."""
         return max(super().var(), 0.0)
 
-    def _sf(self, *_: object) -> NoReturn:  # type: ignore[override]
+    def _sf(self, t: Array) -> NoReturn:
         self._unknown("the distribution")
 
-    _pdf = _ppf = _lst = _sf
+    _pdf = _ppf = _lst = _sf  # type: ignore[assignment]
 
     def _rvs(self, size: int, rng: np.random.Generator) -> NoReturn:
         self._unknown("a law to sample")
