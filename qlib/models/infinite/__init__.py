@@ -1,3 +1,5 @@
 """The queue with infinitely many servers."""
 
-__all__: list[str] = []
+from qlib.models.infinite.model import InfiniteServerQueue
+
+__all__ = ["InfiniteServerQueue"]
