@@ -1,3 +1,5 @@
 """Open networks, with or without negative customers."""
 
-__all__: list[str] = []
+from qlib.models.network.model import Network, Node
+
+__all__ = ["Network", "Node"]

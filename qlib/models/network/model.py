@@ -1,0 +1,206 @@
+"""The description of an open network and of its nodes."""
+
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qlib import checks
+from qlib.checks import Array
+from qlib.distributions.adapter import as_law
+from qlib.distributions.arrivals import Arrivals, as_arrivals
+from qlib.distributions.base import Law
+from qlib.frozen import Model
+from qlib.markov.stationary import reachable
+
+REMOVALS = ("disaster", "in_service", "head", "tail")
+
+
+class Node(Model):
+    """One station of a `Network`: servers that share a first-come first-served queue.
+
+    Parameters
+    ----------
+    service
+        The law of a service time.
+    servers
+        The number of servers.
+    negative_rate
+        The rate of the node's own Poisson stream of negative customers. If it is left out, the
+        node takes the network's rate; 0 shields it from that.
+    removal
+        Whom a negative customer removes, whether it comes from outside or is a signal:
+        ``"in_service"``, ``"head"``, ``"tail"`` or ``"disaster"``, as in `NegativeQueue`.
+
+    Examples
+    --------
+    >>> from qlib import Exponential
+    >>> Node(Exponential(rate=2), servers=3)
+    Node(service=Exponential(rate=2), servers=3, negative_rate=None, removal='in_service')
+    """
+
+    service: Law
+    servers: int
+    negative_rate: float | None
+    removal: str
+
+    def __init__(
+        self,
+        service: Any,
+        servers: int = 1,
+        negative_rate: float | None = None,
+        removal: str = "in_service",
+    ) -> None:
+        self._set(
+            service=as_law(service, "service"),
+            servers=checks.whole("servers", servers),
+            negative_rate=_optional_rate(negative_rate),
+            removal=checks.choice("removal", removal, REMOVALS),
+        )
+
+
+class Network(Model):
+    """An open network of queues, with or without negative customers.
+
+    Nodes are numbered from 0. A customer who is served at node i goes on to node j with chance
+    ``routing[i][j]``, turns into a negative customer at node j with chance ``signals[i][j]``, and
+    otherwise leaves. In the last two cases they count as served. A customer who is removed from
+    any node is lost to the network.
+
+    Parameters
+    ----------
+    arrivals
+        The customers from outside: `Poisson`, a `MAP`, or the law of the gaps.
+    nodes
+        A list of m `Node` objects.
+    entry
+        The chance that a customer from outside starts at each node. By default all start at node 0.
+    routing
+        An m x m matrix. If it is left out, everyone leaves after one visit.
+    signals
+        An m x m matrix. A row of `routing` and its row of `signals` sum to at most 1 together.
+    negative_rate
+        The rate of an independent stream of negative customers at each node that names none.
+
+    Attributes
+    ----------
+    negative_rates
+        The rate of negative customers from outside at each node.
+
+    Examples
+    --------
+    Two nodes in a row, where a fifth of the customers are sent back to the start:
+
+    >>> from qlib import Exponential, Poisson
+    >>> nodes = [Node(Exponential(rate=2)), Node(Exponential(rate=1), servers=2)]
+    >>> line = Network(Poisson(1), nodes, routing=[[0, 1], [0.2, 0]])
+    >>> line.negative_rates
+    array([0., 0.])
+    """
+
+    arrivals: Arrivals
+    nodes: tuple[Node, ...]
+    entry: Array
+    routing: Array
+    signals: Array
+    negative_rate: float | None
+    negative_rates: Array
+
+    def __init__(
+        self,
+        arrivals: Any,
+        nodes: Iterable[Node],
+        entry: ArrayLike | None = None,
+        routing: ArrayLike | None = None,
+        signals: ArrayLike | None = None,
+        negative_rate: float | None = None,
+    ) -> None:
+        self._set(arrivals=as_arrivals(arrivals), nodes=_checked_nodes(nodes))
+        m = len(self.nodes)
+        if m > 1 and entry is None and routing is None:
+            raise ValueError(
+                "entry and routing are both left out, so only node 0 would be visited: for nodes "
+                f"in a row, write routing=numpy.eye({m}, k=1)"
+            )
+        first = np.eye(1, m)[0] if entry is None else checks.probabilities("entry", entry, m)
+        onward, negative = (
+            np.zeros((m, m)) if matrix is None else checks.substochastic(name, matrix, m)
+            for name, matrix in (("routing", routing), ("signals", signals))
+        )
+        checks.substochastic("routing + signals", onward + negative)
+        everywhere = _optional_rate(negative_rate)
+        own = [node.negative_rate for node in self.nodes]
+        rates = np.array([(everywhere or 0.0) if rate is None else rate for rate in own])
+        self._set(entry=first, routing=onward, signals=negative)
+        self._set(negative_rate=everywhere, negative_rates=rates)
+        self._check_way_out()
+
+    @classmethod
+    def from_matrix(
+        cls,
+        arrivals: Any,
+        nodes: Iterable[Node],
+        matrix: ArrayLike,
+        negative_rate: float | None = None,
+    ) -> "Network":
+        """The network whose routes are given in one (m + 1) x (m + 1) matrix.
+
+        The first *row* is the source and the last *column* is the exit: ``matrix[0][j]`` is the
+        chance of starting at node j, and row ``i + 1`` belongs to node i. Every row sums to 1.
+
+        Examples
+        --------
+        >>> from qlib import Exponential, Poisson
+        >>> matrix = [[1, 0, 0], [0, 1, 0], [0.2, 0, 0.8]]
+        >>> Network.from_matrix(Poisson(1), [Node(Exponential(rate=2))] * 2, matrix).routing
+        array([[0. , 1. ],
+               [0.2, 0. ]])
+        """
+        nodes = _checked_nodes(nodes)
+        routes = checks.square("matrix", matrix, len(nodes) + 1)
+        for row, chances in enumerate(routes):
+            checks.probabilities(f"row {row} of matrix", chances)
+        if routes[0, -1] > checks.ROUNDING:
+            raise ValueError(
+                f"matrix[0, {len(nodes)}] is {routes[0, -1]:g}, and must be 0: the last column is "
+                "the exit, and a customer must visit a node before leaving"
+            )
+        return cls(arrivals, nodes, routes[0, :-1], routes[1:, :-1], negative_rate=negative_rate)
+
+    def _check_way_out(self) -> None:
+        visited = reachable(self.routing, self.entry)
+        removes = (self.negative_rates > 0) | self.signals[visited].any(axis=0)
+        exits = removes | (1 - self.routing.sum(axis=1) > checks.ROUNDING)
+        trapped = np.flatnonzero(visited & ~reachable(self.routing.T, exits))
+        if len(trapped):
+            raise ValueError(
+                f"customers can never leave the network from node {trapped[0]}: the rows "
+                f"{reprlib.repr(trapped.tolist())} of routing sum to 1 and lead only to one "
+                "another, and no negative customers come there"
+            )
+
+
+def _optional_rate(rate: float | None) -> float | None:
+    if np.ndim(rate):  # type: ignore[arg-type]
+        raise TypeError(
+            f"negative_rate must be one number, not {reprlib.repr(rate)}: for a rate at each "
+            "node, give each Node its own negative_rate"
+        )
+    return None if rate is None else checks.nonnegative("negative_rate", rate)
+
+
+def _checked_nodes(nodes: Iterable[Node]) -> tuple[Node, ...]:
+    if not isinstance(nodes, Iterable) or isinstance(nodes, set | frozenset | dict):
+        raise TypeError(f"nodes must be a list of Node objects, not {reprlib.repr(nodes)}")
+    listed = tuple(nodes)
+    if not listed:
+        raise ValueError("nodes is empty: a network needs at least one Node")
+    for i, node in enumerate(listed):
+        if not isinstance(node, Node):
+            raise TypeError(
+                f"nodes[{i}] must be a Node, as in Node(service, servers=2), not "
+                f"{reprlib.repr(node)}"
+            )
+    return listed
