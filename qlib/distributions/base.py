@@ -18,6 +18,9 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 #: A probability this far outside [0, 1] is rounding noise, and is moved to the edge.
 NOISE = 1e-9
+#: A signed fit may take a probability this far outside, which is far less than the error of the
+#: fit itself. More than this is kept, with a warning.
+SIGNED_NOISE = 1e-6
 
 
 def elementwise(function: Callable[[Array], Array], points: Array) -> Any:
@@ -34,6 +37,7 @@ class Distribution(Frozen, ABC):
 
     #: Whether to warn of a probability outside [0, 1], which a signed fit can lead to.
     _warns = False
+    _noise = NOISE
 
     @abstractmethod
     def _moment(self, k: int) -> float: ...
@@ -131,7 +135,7 @@ class Distribution(Frozen, ABC):
         def without_noise(points: Array) -> Array:
             values = function(points)
             clipped = np.clip(values, 0, 1)
-            signed = abs(values - clipped) > NOISE
+            signed = abs(values - clipped) > self._noise
             if self._warns and signed.any():
                 warn(
                     f"a probability came out as {values[signed][0]:.6g}, because a fitted law is "

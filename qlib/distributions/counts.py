@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from qlib.checks import Array
-from qlib.distributions.base import Distribution
+from qlib.distributions.base import NOISE, Distribution
 from qlib.errors import ConvergenceError
 from qlib.markov.algebra import Powers, inverse
 
@@ -32,6 +31,8 @@ class CountDistribution(Distribution):
         an approximation may have negative ones.
     tail
         The probabilities from ``len(head)`` on, which are summed in closed form.
+    noise
+        A probability no further than this below 0 is reported as 0.
 
     Examples
     --------
@@ -43,8 +44,10 @@ class CountDistribution(Distribution):
     _head: Array
     _tail: GeometricTail | None
 
-    def __init__(self, head: ArrayLike, tail: GeometricTail | None = None) -> None:
-        self._set(_head=np.array(head, dtype=float), _tail=tail)
+    def __init__(
+        self, head: ArrayLike, tail: GeometricTail | None = None, noise: float = NOISE
+    ) -> None:
+        self._set(_head=np.array(head, dtype=float), _tail=tail, _noise=noise)
 
     def __repr__(self) -> str:
         return f"<distribution of a count: mean {self.mean():.6g}, variance {self.var():.6g}>"
@@ -101,14 +104,14 @@ class CountDistribution(Distribution):
         size = len(self._head)
         moment = float(np.arange(size, dtype=float) ** k @ self._head)
         if self._tail is not None:
-            # (size + j)**k is a sum of binomials C(j, i), and those sum to R^i (I - R)^(-i-1).
+            # By Newton's series (size + j)**k is a sum of binomials C(j, i), weighted by its
+            # differences at 0, and the sum of C(j, i) R^j is R^i (I - R)^(-i-1).
             start, R, closing = self._tail
             total = self._geometric[1]
             column = total @ closing
             for i in range(k + 1):
-                weight = math.factorial(i) * sum(
-                    math.comb(k, j) * size ** (k - j) * special.stirling2(j, i, exact=True)
-                    for j in range(i, k + 1)
+                weight = sum(
+                    (-1) ** (i - j) * math.comb(i, j) * (size + j) ** k for j in range(i + 1)
                 )
                 moment += float(weight) * (start @ column)
                 column = R @ (total @ column)

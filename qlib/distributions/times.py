@@ -3,11 +3,12 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from qlib.checks import Array
-from qlib.distributions.base import Law
+from qlib.distributions.base import SIGNED_NOISE, Law
 from qlib.markov.inversion import invert
 from qlib.markov.passage import Passage
 
@@ -27,6 +28,7 @@ class TimeDistribution(Law):
     """
 
     _warns = True
+    _noise = SIGNED_NOISE
 
     @abstractmethod
     def _lst(self, s: Array) -> Array: ...
@@ -90,6 +92,28 @@ class PassageTime(TimeDistribution):
 
     def _lst(self, s: Array) -> Array:
         return np.asarray(1 - s * self.passage.survival_transform(s))
+
+
+class SumOfTimes(PassageTime):
+    """One passage, which may take no time, and then an independent one."""
+
+    _parts: tuple[Passage, Passage]
+
+    def __init__(self, first: Passage, second: Passage) -> None:
+        self._set(_parts=(first, second))
+
+    @cached_property
+    def passage(self) -> Passage:  # type: ignore[override]
+        """Both as one passage. Moments and transforms do without it."""
+        return self._parts[0].then(self._parts[1])
+
+    def _moment(self, k: int) -> float:
+        first, second = ([1.0, *map(part.moment, range(1, k + 1))] for part in self._parts)
+        return moment_of_sum(first, second, k)
+
+    def _lst(self, s: Array) -> Array:
+        first, second = (1 - s * part.survival_transform(s) for part in self._parts)
+        return np.asarray(first * second)
 
 
 def moment_of_sum(first: Sequence[float], second: Sequence[float], k: int) -> float:

@@ -56,6 +56,17 @@ class Passage:
         passage.closing = passage._solver(0.0)(exit_rates)
         return passage
 
+    def then(self, other: "Passage") -> "Passage":
+        """The passage followed by another; it is skipped with the chance 1 - `mass`."""
+        start = np.concatenate([self.start, (1 - self.mass) * other.start])
+        handover = np.outer(-(self.T @ self.closing), other.start)
+        if sparse.issparse(self.T) or sparse.issparse(other.T):
+            blocks = [[sparse.csr_array(self.T), handover], [None, other.T]]
+            T = sparse.block_array(blocks, format="csr")
+        else:
+            T = np.block([[self.T, handover], [np.zeros_like(handover.T), other.T]])
+        return Passage(start, T, np.concatenate([self.closing, other.closing]))
+
     @property
     def mass(self) -> float:
         """The chance that the passage takes any time and ends in the way that counts."""

@@ -19,7 +19,7 @@ class Result(Frozen, ABC):
     method
         How it was solved, in words.
     residual
-        The relative error of a conservation law that the solver did not impose.
+        The solver's own check: the relative error of an identity that it did not impose.
     """
 
     exact: bool

@@ -1,0 +1,191 @@
+"""The figures of a solved multi-server queue. Each is computed when it is first asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qlib.checks import Array
+from qlib.distributions.base import NOISE, SIGNED_NOISE
+from qlib.distributions.counts import CountDistribution, GeometricTail
+from qlib.distributions.times import PassageTime, SumOfTimes, TimeDistribution
+from qlib.errors import warn
+from qlib.markov.levels import LevelSolution
+from qlib.models.queue.chain import QueueChain
+from qlib.models.queue.system import System
+from qlib.models.result import Result, describe
+from qlib.tables import Table
+
+
+class QueueResult(Result):
+    """The steady state of a `Queue` or a `ClosedQueue`.
+
+    Attributes
+    ----------
+    throughput
+        The rate at which customers are admitted, and so served.
+    utilization
+        The mean share of the servers that are busy.
+    residual
+        The larger of two relative errors: of the mean number of busy servers against the work that
+        is admitted, and of the cut of the servers' phases against a lower cut.
+
+    Examples
+    --------
+    >>> from qlib import Exponential, Poisson, Queue
+    >>> result = Queue(Poisson(1), Exponential(rate=1), servers=2).solve()
+    >>> round(result.wait_probability, 6), round(result.sojourn.mean(), 6), result.exact
+    (0.333333, 1.333333, True)
+    """
+
+    throughput: float
+    utilization: float
+    chain: QueueChain
+    solution: LevelSolution
+    _system: System
+
+    def __init__(
+        self, system: System, chain: QueueChain, solution: LevelSolution, cut_error: float = 0.0
+    ) -> None:
+        self._set(_system=system, chain=chain, solution=solution)
+        n, levels, mean = system.n, chain.levels, system.service.mean()
+        busy = float(np.minimum(levels, n) @ solution.masses) + n * self._beyond
+        if system.top is None:
+            throughput = system.offered / mean
+            rounding = 1e-15 / (1 - system.offered / n)  # R is this sensitive to its input
+        else:
+            throughput, rounding = float(self._found[: levels[-1]].sum()), 0.0
+        residual = max(abs(busy / (throughput * mean) - 1), cut_error, rounding)
+        fits = {"arrivals": system.flow.fitted_by, "service": system.phases.fitted_by}
+        method = "matrix-geometric" if chain.infinite else "level by level"
+        if 0 < chain.servers.degree < system.most_busy:
+            method += f", equilibrium basis cut at degree {chain.servers.degree}"
+        self._set(throughput=throughput, utilization=min(busy / n, 1.0), residual=residual)
+        self._set(exact=not any(fits.values()), method=describe(method, **fits))
+
+    @cached_property
+    def number(self) -> CountDistribution:
+        """The number in the system, at a random moment."""
+        return self._counts(self._masses)
+
+    @cached_property
+    def queue_length(self) -> CountDistribution:
+        """The number waiting, at a random moment."""
+        if self._no_queue:
+            return CountDistribution([1.0])
+        return self._waiting_customers
+
+    @cached_property
+    def number_at_arrival(self) -> CountDistribution:
+        """The number in the system that an arrival finds, whether it is admitted or lost."""
+        return self._counts(self._found / self._arrival_rate, at_arrival=True)
+
+    @cached_property
+    def loss_probability(self) -> float:
+        """The share of arrivals that find the room full."""
+        full = self.chain.levels[-1] == self._system.top
+        return self._chance(self._found[-1] / self._arrival_rate) if full else 0.0
+
+    @cached_property
+    def wait_probability(self) -> float:
+        """The share of admitted customers who have to wait."""
+        return self._chance(self._wait.passage.mass)
+
+    @property
+    def waiting(self) -> TimeDistribution:
+        """The time that an admitted customer spends in the queue, zeros included."""
+        return self._wait
+
+    @cached_property
+    def sojourn(self) -> TimeDistribution:
+        """The time that an admitted customer spends in the system."""
+        return SumOfTimes(self._wait.passage, self._system.phases.law.passage)
+
+    @cached_property
+    def interdeparture(self) -> TimeDistribution:
+        """The time between two departures; its `non_markov` gives the non-Markov coefficients."""
+        rates = self.chain.left_behind(self.solution)
+        return PassageTime(self.chain.next_departure([row / self.throughput for row in rates]))
+
+    def table(self) -> Table:
+        """The main figures."""
+        fields = ["number", "queue_length", "number_at_arrival", "waiting", "sojourn"]
+        fields += ["interdeparture", "wait_probability", "loss_probability"]
+        title = "Closed queue" if self._system.closed else "Queue"
+        return self._summary(title, [*fields, "throughput", "utilization"])
+
+    def warn_if_negative(self) -> None:
+        """Warn if signed laws have led to a negative queue or to negative probabilities."""
+        queue = self._waiting_customers.mean()
+        k = np.arange(self.chain.levels[0], self.chain.levels[-1] + 50)
+        lowest = min(self.number.pmf(k).min(), self.number_at_arrival.pmf(k).min())
+        if queue < -NOISE or lowest < 0:
+            what = (
+                f"a mean queue of {queue:.3g}"
+                if queue < -NOISE
+                else f"a probability of {lowest:.1e}"
+            )
+            warn(
+                f"the solution has {what}: a two-phase law with negative or complex parameters "
+                "is not a true distribution, and here it shows. Use fit_phase_type, or simulate"
+            )
+
+    @cached_property
+    def _wait(self) -> PassageTime:
+        if self._no_queue:
+            return PassageTime.zero()
+        return PassageTime(self.chain.wait(self.solution, self.throughput))
+
+    @cached_property
+    def _no_queue(self) -> bool:
+        """Whether no level has a queue, or the queue is lost in noise."""
+        if not self.chain.infinite and self.chain.levels[-1] <= self.chain.n:
+            return True
+        may_cancel = self._system.signed or not self.chain.servers.basis.closing.all()
+        return may_cancel and -NOISE <= self._waiting_customers.mean() <= 0
+
+    @cached_property
+    def _waiting_customers(self) -> CountDistribution:
+        n, masses = self.chain.n, self._masses
+        return self._counts(np.append(masses[: n + 1].sum(), masses[n + 1 :]))
+
+    @cached_property
+    def _masses(self) -> Array:
+        """The probabilities of the levels from 0 to the last one solved for."""
+        return np.concatenate([np.zeros(self.chain.levels[0]), self.solution.masses])
+
+    @cached_property
+    def _found(self) -> Array:
+        """The rates of arrivals that find each of those levels."""
+        chain, found = self.chain, np.zeros(len(self._masses))
+        for j, row in zip(chain.levels, self.solution.vectors, strict=True):
+            found[j] = chain.arriving(j, row) @ chain.servers.closing(min(j, chain.n))
+        return found
+
+    @property
+    def _arrival_rate(self) -> float:
+        return self.throughput if self.chain.infinite else float(self._found.sum())
+
+    @property
+    def _beyond(self) -> float:
+        """The probability of the geometric tail."""
+        solution = self.solution
+        if solution.R is None:
+            return 0.0
+        return float(solution.last_and_above @ solution.R @ self.chain.closing(self.chain.n))
+
+    @property
+    def _noise(self) -> float:
+        return SIGNED_NOISE if self._system.signed else max(NOISE, 10 * self.residual)
+
+    def _counts(self, head: Array, *, at_arrival: bool = False) -> CountDistribution:
+        chain, R, tail = self.chain, self.solution.R, None
+        if R is not None:
+            column = (
+                chain.arrival_column() / self.throughput if at_arrival else chain.closing(chain.n)
+            )
+            tail = GeometricTail(self.solution.vectors[-1] @ R, R, column)
+        return CountDistribution(head, tail, noise=self._noise)
+
+    def _chance(self, value: float) -> float:
+        clipped = min(max(float(value), 0.0), 1.0)
+        return clipped if abs(value - clipped) <= self._noise else float(value)

@@ -1,0 +1,167 @@
+"""Choose the levels, the basis and its cut, solve the chain, and check the answer."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qlib.errors import ConvergenceError, TooLargeError, warn
+from qlib.markov.levels import solve_levels
+from qlib.models.queue.chain import QueueChain
+from qlib.models.queue.result import QueueResult
+from qlib.models.queue.system import System
+from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
+
+#: The cut is raised until the estimated error is below this.
+TOLERANCE = 1e-8
+#: A result whose estimated error is larger comes with a warning.
+TRUSTED = 1e-6
+
+MOST_STATES = 2500
+MOST_LEVELS = 100_000
+MOST_CUSTOMERS = 10**7
+#: Levels times states squared: the numbers that the level solver keeps, 600 MB of them.
+MOST_ENTRIES = 7.5e7
+#: Levels times states cubed: about half a minute of arithmetic.
+MOST_WORK = 2e11
+
+_TWO_PHASE_CUTS = (8, 12, 16, 22, 30, 40, 54, 72, 96)
+_MANY_PHASE_CUTS = (4, 6, 8, 10, 12, 15, 18, 22, 27, 33)
+#: Levels are left out where their probability is below exp(-_DEPTH) of the largest.
+_DEPTH = 40.0
+
+
+def solve(system: System) -> QueueResult:
+    """Solve a stable system, and warn if the answer should not be trusted."""
+    result = _best(system)
+    if not result.residual < 0.1:
+        raise ConvergenceError(
+            f"the solution failed its own check, with a relative error of {result.residual:.0e}: "
+            "the laws or the load are too extreme for this many servers. Use simulate"
+        )
+    if result.residual > TRUSTED:
+        warn(
+            f"the numerical error may be as large as {result.residual:.0e}: the laws or the load "
+            "are too extreme for this many servers. Check the result with simulate"
+        )
+    if system.signed:
+        result.warn_if_negative()
+    return result
+
+
+def _best(system: System) -> QueueResult:
+    """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
+    whole = system.most_busy
+    cuts = _TWO_PHASE_CUTS if system.phases.law.phases == 2 else _MANY_PHASE_CUTS
+    if _work(system, whole) <= 3 * _work(system, cuts[1]) + 1e7 and not _excess(system, whole):
+        return _solve(system, whole)
+    if excess := _excess(system, cuts[1]):
+        raise TooLargeError(excess)
+
+    best = None
+    for result in _refinements(system, [cut for cut in cuts if cut < whole]):
+        if best is None or result.residual < best.residual:
+            best = result
+        # Past some cut, rounding grows faster than the error of the cut falls.
+        if result.residual <= TOLERANCE or result.residual > 100 * best.residual:
+            break
+    if (best is None or best.residual > 3 * TOLERANCE) and not _excess(system, whole):
+        uncut = _solve(system, whole)
+        best = uncut if best is None or uncut.residual < best.residual else best
+    if best is None:
+        raise ConvergenceError("no cut of the servers' phases gave a solution. Use simulate")
+    return best
+
+
+def _refinements(system: System, cuts: list[int]) -> Iterator[QueueResult]:
+    """Results for growing cuts, each with the error that comparing it with the last suggests."""
+    previous, last_change = None, math.inf
+    for cut in cuts:
+        if _excess(system, cut):
+            return
+        try:
+            result = _solve(system, cut)
+        except ConvergenceError:
+            continue
+        if previous is not None:
+            # The change is the error of the previous cut. It is scaled by the rate at which the
+            # changes fall, with a margin of ten.
+            change = _difference(previous, result)
+            fall = min(10 * change / last_change, 1) if last_change < 1 else 1
+            last_change = max(change, 1e-300)
+            yield QueueResult(system, result.chain, result.solution, cut_error=change * fall)
+        previous = result
+
+
+def _difference(first: QueueResult, second: QueueResult) -> float:
+    k = np.arange(max(first.chain.levels[-1], second.chain.levels[-1]) + 1)
+    queues = first.queue_length.mean(), second.queue_length.mean()
+    return max(
+        float(abs(first.number.pmf(k) - second.number.pmf(k)).sum()),
+        abs(queues[0] - queues[1]) / (abs(queues[1]) + 1e-6),
+    )
+
+
+def _solve(system: System, cut: int) -> QueueResult:
+    law, flow = system.phases.law, system.flow
+    # Uncut, a true law is best left in its own phases, where no probability is a difference.
+    own_phases = cut >= system.most_busy and law.is_distribution
+    servers = Servers(phase_basis(law) if own_phases else equilibrium_basis(law), cut)
+    depth = _DEPTH
+    while True:
+        levels = _levels(system, cut, depth)
+        infinite = system.top is None and levels[-1] == system.n
+        population = system.top if system.closed else None
+        chain = QueueChain(flow.D0, flow.D1, servers, system.n, levels, infinite, population)
+        solution = solve_levels(chain.level, levels, infinite=infinite, pivot=system.mode)
+        edges = solution.masses[[0, -1]] * [levels[0] > 0, levels[-1] < system.last]
+        if abs(edges).max() < 1e-15:
+            return QueueResult(system, chain, solution)
+        depth *= 3
+        if excess := _excess(system, cut, depth):
+            raise TooLargeError(excess)
+
+
+def _levels(system: System, cut: int, depth: float) -> range:
+    """The levels to solve for: all where that is cheap, so that tiny probabilities are kept."""
+    if system.last <= (2000 if system.phases.law.phases == 1 else 64):
+        return range(system.last + 1)
+    window = system.window(depth)
+    short_room = window[-1] > system.n and system.last - window[-1] <= 500
+    return range(window[0], system.last + 1) if short_room else window
+
+
+def _block(system: System, cut: int) -> int:
+    return len(system.flow.D0) * states(system.phases.law.phases, min(cut, system.most_busy))
+
+
+def _work(system: System, cut: int, depth: float = _DEPTH) -> float:
+    """Levels times states cubed. Finding R costs as much as 20 levels."""
+    levels = len(_levels(system, cut, depth)) + 20 * (system.top is None)
+    return levels * float(min(_block(system, cut), 10**30)) ** 3
+
+
+def _excess(system: System, cut: int, depth: float = _DEPTH) -> str:
+    """Say which limit a solution with this cut would pass, if any."""
+    levels, block = _levels(system, cut, depth), _block(system, cut)
+    count = max(len(levels), levels[-1] - system.n)
+    if count > MOST_LEVELS or levels[-1] > MOST_CUSTOMERS:
+        return (
+            f"the number in the system reaches {levels[-1]:,} over {count:,} levels, and the "
+            f"limits are {MOST_CUSTOMERS:,} and {MOST_LEVELS:,}. If the room is hardly ever full, "
+            "leave capacity out; if the servers are hardly ever all busy, use "
+            "InfiniteServerQueue; otherwise scale the model down, or simulate"
+        )
+    if (
+        block > MOST_STATES
+        or len(levels) * block**2 > MOST_ENTRIES
+        or _work(system, cut, depth) > MOST_WORK
+    ):
+        return (
+            f"{system.n:,} servers with {system.phases.law.phases} service phases and "
+            f"{len(system.flow.D0)} arrival phases need {len(levels):,} levels of "
+            f"{float(min(block, 10**30)):.4g} states. The limits are {MOST_STATES} states, "
+            f"{MOST_ENTRIES:.1e} for levels × states² and {MOST_WORK:.0e} for levels × states³. "
+            "Use fewer phases, with fit_cox2(law) or Moments(m1, m2), or simulate"
+        )
+    return ""
