@@ -1,3 +1,5 @@
 """The multi-server queue with negative customers."""
 
-__all__: list[str] = []
+from qlib.models.negative.model import NegativeQueue
+
+__all__ = ["NegativeQueue"]
