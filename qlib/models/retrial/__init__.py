@@ -1,3 +1,5 @@
 """The retrial queue with negative calls."""
 
-__all__: list[str] = []
+from qlib.models.retrial.model import RetrialQueue
+
+__all__ = ["RetrialQueue"]

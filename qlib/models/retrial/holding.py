@@ -1,0 +1,97 @@
+"""The time for which a call holds the server: until it is served or destroyed.
+
+With a service time S and negative calls of rate γ, that time is ``H = min(S, Exp(γ))``. The orbit
+cannot tell a service from a destruction, so it depends on S and γ through the law of H alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qlib.checks import Array
+from qlib.distributions.adapter import ScipyLaw
+from qlib.distributions.base import Law
+from qlib.distributions.fitting import as_phases
+from qlib.distributions.laws import Atoms, Moments
+from qlib.distributions.phases import Erlang, PhaseLaw
+from qlib.markov.algebra import inverse
+
+_ORDERS = np.arange(1, 4)
+
+
+class Holding(NamedTuple):
+    """The holding time as a phase law: it starts by `alpha`, moves by `T` and ends by `exits`."""
+
+    alpha: Array
+    T: Array
+    exits: Array
+    fitted_by: str | None
+    signed: bool
+
+
+def holding_phases(service: Law, negative_rate: float) -> Holding:
+    """The phases of H.
+
+    A negative call is one more way out of each phase of service. If the service has no phases, H
+    itself is fitted, and not S: the fit then has the capacity and the load of the real law.
+    """
+    if negative_rate > 0 and _is_known_without_phases(service):
+        service, negative_rate = Moments(*_moments(service, negative_rate)), 0.0
+    law, fitted_by = as_phases(service)
+    T = law.T - negative_rate * np.eye(law.phases)
+    return Holding(law.alpha, T, law.exit_rates + negative_rate, fitted_by, not law.is_distribution)
+
+
+def mean_holding(service: Law, negative_rate: float) -> float:
+    """``E[H] = (1 - E[exp(-γ S)]) / γ``, computed without that subtraction."""
+    if negative_rate == 0:
+        return service.mean()
+    if isinstance(service, Erlang):
+        if service.k == 1:
+            return 1 / (1 / service.scale + negative_rate)
+        return -math.expm1(-service.k * math.log1p(service.scale * negative_rate)) / negative_rate
+    if _is_known_without_phases(service):
+        return float(_moments(service, negative_rate)[0])
+    holding = holding_phases(service, negative_rate)
+    return float(holding.alpha @ inverse(-holding.T).sum(axis=1))
+
+
+def served_probability(service: Law, negative_rate: float) -> float:
+    """``E[exp(-γ S)]``, the chance that no negative call comes during a service."""
+    if negative_rate == 0:
+        return 1.0
+    law = as_phases(service).law if isinstance(service, Moments) else service
+    return float(law.lst(negative_rate))
+
+
+def _is_known_without_phases(service: Law) -> bool:
+    """Whether the whole law is known, and no phase law is equal to it."""
+    if isinstance(service, PhaseLaw | Moments):
+        return False
+    family = service.family if isinstance(service, ScipyLaw) else type(service).__name__.lower()
+    return family not in ("expon", "gamma", "erlang") or as_phases(service).fitted_by is not None
+
+
+def _moments(service: Law, gamma: float) -> Array:
+    """``E[H**k]``, the integral of ``k t**(k-1) exp(-γ t) P(S > t)``, for k = 1, 2, 3."""
+    if isinstance(service, Atoms) or getattr(service, "is_discrete", False):
+        # P(S > t) is a sum of steps, and each step gives an incomplete gamma function.
+        points = service.jumps()
+        chances = np.diff(service.cdf(points), prepend=0)
+        x = np.maximum(gamma * points[:, None], 1e-50)
+        shrunk = special.factorial(_ORDERS) * special.gammainc(_ORDERS, x) * (1 / x) ** _ORDERS
+        return np.asarray(chances @ (points[:, None] ** _ORDERS * shrunk))
+    # Gauss's rule on pieces that follow both the mass of S and the decay of exp(-γ t).
+    tails = 2.0 ** -np.arange(5, 45)
+    marks = service.ppf(np.concatenate([[0, 1], tails, np.linspace(0, 1, 257), 1 - tails]))
+    typical = min(service.median() or math.inf, 1 / gamma)
+    end = min(80 / gamma, 1e60 * typical)
+    doublings = np.exp2(np.arange(math.log2(typical) - 50, math.log2(end), 0.5))
+    edges = np.unique(np.concatenate([[0, end], doublings, marks[marks < end]]))
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    half = np.diff(edges)[:, None] / 2
+    t = (edges[:-1, None] + half * (1 + nodes)).ravel()
+    mass = (half * weights).ravel() * np.exp(-gamma * t) * service.sf(t)
+    return np.asarray(_ORDERS * (mass @ t[:, None] ** (_ORDERS - 1)))
