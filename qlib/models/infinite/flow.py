@@ -1,0 +1,68 @@
+"""The arrival process, as the solvers of the infinite-server queue see it."""
+
+import contextlib
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qlib.checks import Array
+from qlib.distributions.arrivals import MAP, Arrivals, arrival_phases
+from qlib.distributions.fitting import fit_phase_type
+from qlib.errors import ConvergenceError, FitError
+from qlib.markov.algebra import inverse
+from qlib.markov.stationary import closed_classes, stationary
+
+#: A signed fit of the gaps gives way to a true phase-type law of at most this many phases.
+MOST_FITTED_PHASES = 30
+
+
+class Flow:
+    """The matrices of the arrivals, without the phases that the steady state never visits.
+
+    Attributes
+    ----------
+    Q, D1, pi, rate
+        The generator, the rates of the moves with an arrival, the stationary vector, the rate.
+    peak
+        The highest arrival rate in any phase.
+    fitted_by, signed
+        The fit that replaced the law of the gaps, if any, and whether it has negative rates.
+    """
+
+    def __init__(self, arrivals: Arrivals) -> None:
+        D0, D1, self.fitted_by, self.signed = arrival_phases(arrivals)
+        if self.signed and self.fitted_by:
+            # A signed fit of regular gaps gives negative probabilities here, and phases are cheap.
+            with contextlib.suppress(FitError):
+                law = fit_phase_type(arrivals)
+                if law.phases <= MOST_FITTED_PHASES:
+                    D0, D1, _, self.signed = arrival_phases(law)
+                    self.fitted_by = "fit_phase_type"
+        # A MAP's own Q is used, as D0 + D1 loses slow switches beside fast arrivals.
+        Q = arrivals.Q if isinstance(arrivals, MAP) else D0 + D1
+        moves = Q - np.diag(np.diag(Q))
+        kept = np.ix_(*[closed_classes(abs(moves))[0]] * 2)
+        self.Q, self.D1 = moves[kept] - np.diag(moves[kept].sum(axis=1)), D1[kept]
+        self.pi = stationary(self.Q)
+        self.rate = float(self.pi @ self.D1.sum(axis=1))
+        self.peak = float(abs(self.D1).sum(axis=1).max())
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether every phase has the same arrival rate, so that the phase does not matter."""
+        return bool(np.ptp(self.D1.sum(axis=1)) <= 1e-15 * self.rate)
+
+    @cached_property
+    def deviation(self) -> Array | None:
+        """The integral of ``expm(Q t) - 1 pi`` over all t, unless Q is too stiff to invert."""
+        speed = abs(self.Q).max()
+        with contextlib.suppress(ConvergenceError):
+            return np.asarray((inverse(self.pi - self.Q / speed) - self.pi) / speed)
+        return None
+
+    @cached_property
+    def memory(self) -> float:
+        """The time in which the phase is forgotten."""
+        known = self.deviation is not None
+        return float(np.linalg.norm(self.deviation, np.inf)) if known else math.inf  # type: ignore[arg-type]
