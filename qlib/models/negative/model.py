@@ -7,7 +7,10 @@ from qlib.distributions.adapter import as_law
 from qlib.distributions.arrivals import Arrivals, arrival_rate, as_arrivals
 from qlib.distributions.base import Law
 from qlib.frozen import Model
-from qlib.models.negative import limit
+from qlib.models.negative import limit, solver
+from qlib.models.negative.result import NegativeResult, WithoutNegatives
+from qlib.models.queue.model import Queue
+from qlib.models.queue.system import System
 
 REMOVALS = ("disaster", "in_service", "head", "tail")
 
@@ -38,6 +41,9 @@ class NegativeQueue(Model):
     >>> node = NegativeQueue(Poisson(3.2), Gamma(mean=1, scv=2), 3, negative_rate=0.6)
     >>> round(node.load, 3), round(node.max_arrival_rate, 3)
     (1.067, 3.875)
+    >>> result = node.solve()
+    >>> round(result.served_probability, 3), round(result.sojourn_served.ppf(0.95), 2)
+    (0.826, 6.6)
     """
 
     arrivals: Arrivals
@@ -75,3 +81,23 @@ class NegativeQueue(Model):
         or the tail, and :math:`\gamma / (1 - \tilde S(\gamma / n))` under removal in service.
         """
         return limit.max_arrival_rate(self.service, self.servers, self.negative_rate, self.removal)
+
+    def solve(self) -> NegativeResult:
+        """Find the steady state.
+
+        Laws are treated as in `Queue.solve`. No level is cut off, and the sojourns come from
+        following one customer through the chain.
+
+        Raises
+        ------
+        UnstableError
+            If the arrival rate is `max_arrival_rate` or more.
+        FitError
+            If a law has an infinite third moment.
+        TooLargeError
+            If there are more than 2,000 servers, or too many phases for this many servers.
+        """
+        if self.negative_rate == 0:
+            return WithoutNegatives(Queue(self.arrivals, self.service, self.servers).solve())
+        system = System(self.arrivals, self.service, self.servers)
+        return solver.solve(system, self.negative_rate, self.removal)

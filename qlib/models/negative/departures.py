@@ -1,0 +1,56 @@
+"""The time from one completed service to the next. Removals go on in between."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qlib.markov.algebra import kron
+from qlib.models.negative.absorption import Blocks, Spread, absorption
+from qlib.models.negative.chain import Steady
+from qlib.models.negative.series import DESCENT_COST, Transform, inv
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """The queue's own chain, started where a completion leaves it and stopped at the next."""
+
+    steady: Steady
+
+    def sizes(self) -> list[int]:
+        """The sizes of the matrices that the transform inverts."""
+        levels = [len(row) for row in self.steady.left_behind]
+        return levels + levels[-1:] * DESCENT_COST
+
+    def gap(self, s: Transform) -> Transform:
+        """The transform of the gap, as a 1 x 1 matrix."""
+        steady, chain = self.steady, self.steady.chain
+        starts = [row[None] / steady.throughput for row in steady.left_behind]
+        if chain.removal != "disaster":
+            starts[-1] = np.zeros_like(starts[-1])
+            rows = steady.solution.vectors[-1][None] @ steady.R / steady.throughput
+            spread = Spread(rows, steady.R, chain.by_phase(chain.plain.all_busy[1]))
+            return absorption(self._level, starts, [spread], s)
+        # A disaster counts as a way out, one for each arrival phase, after which the chain starts
+        # again from level 0. No level above n differs from n, since none can be left downwards.
+        phases = np.eye(len(chain.D0))
+        starts = [
+            np.vstack([row, np.zeros((len(phases), row.size)) if j else phases])
+            for j, row in enumerate(starts)
+        ]
+        found = absorption(self._level, starts, [], s)
+        from_empty = inv(phases - found[..., 1:, 1:]) @ found[..., 1:, :1]
+        return found[..., :1, :1] + found[..., :1, 1:] @ from_empty
+
+    def _level(self, j: int) -> Blocks:
+        chain = self.steady.chain
+        completions, local, up, _ = chain.plain.level(j)
+        gamma = chain.gamma if j else 0.0
+        local = local - gamma * np.eye(len(local))
+        exits = completions @ chain.plain.closing(j - 1)[:, None] if j else np.zeros((len(up), 1))
+        down = np.zeros_like(completions)
+        if chain.removal == "disaster":
+            closing = chain.servers.closing(min(j, chain.n))[:, None]
+            exits = np.hstack([exits, kron(gamma * np.eye(len(chain.D0)), closing)])
+        elif j:
+            down = gamma * chain.by_phase(chain.removing(j))
+        return Blocks(down, local, up, exits)
