@@ -114,6 +114,14 @@ class CoxChain(Model):
         return np.array([(law.mu1, law.mu2, law.p) for law in laws]).dtype
 
     @property
+    def signed(self) -> bool:
+        """Whether some rate is negative or complex, so that this is no true Markov chain."""
+        return not all(
+            isinstance(law.p, float) and 0 <= law.p <= 1 and isinstance(law.mu1, float)
+            for law in (self.arrivals, self.service)
+        )
+
+    @property
     def mode(self) -> int:
         """A level near the most likely one: the offered load, or a full room in overload."""
         return round(self.load * self.servers) if self.load < 1 else self.capacity or self.servers

@@ -90,10 +90,17 @@ def _require_small(chain: CoxChain) -> None:
 
 
 def _warn_if_doubtful(result: PaperResult) -> None:
-    if not result.residual <= TRUSTED_RESIDUAL:
+    law, error = "the flow balance", result.residual
+    if result.chain.signed and error <= TRUSTED_RESIDUAL:
+        # The times are built on the single states, and lose their digits before the sums do.
+        queue, rate = result.queue_length.mean(), result.throughput
+        little = abs(rate * result.waiting.mean() - queue) / max(abs(queue), 1e-6)
+        gap = abs(rate * result.interdeparture.mean() - 1)
+        error, law = max((little, "Little's law"), (gap, "the mean gap between departures"))
+    if not error <= TRUSTED_RESIDUAL:
         warn(
-            f"digits are lost: the flow balance is off by {result.residual:.0e}, and other figures "
-            "may be further off. Call solve() without a method"
+            f"digits are lost: {law} is off by {error:.0e}, and other figures may be further "
+            "off. Call solve() without a method"
         )
         return
     k = np.arange(result.solution.levels[-1] + 50)

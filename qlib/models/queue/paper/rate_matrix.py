@@ -34,7 +34,7 @@ class NewtonRun:
     errors: Array
     #: Whether the last of them solves the equation.
     converged: bool
-    #: Whether it is also the solution with all its eigenvalues inside the unit circle.
+    #: Whether it is also the solution with the smallest eigenvalues, all inside the unit circle.
     minimal: bool
 
     @property
@@ -88,7 +88,7 @@ def newton(chain: CoxChain, start: float | None = None) -> NewtonRun:
         )
     chain.require_stable()
     start = starting_guess(chain) if start is None else checks.nonnegative("start", start)
-    down, local, up, ones = chain.level(chain.servers + 1)
+    down, local, up, _ = chain.level(chain.servers + 1)
     R = start * np.eye(len(local), dtype=local.dtype)
     iterates, errors = [], []
     moved = before = np.inf
@@ -106,10 +106,22 @@ def newton(chain: CoxChain, start: float | None = None) -> NewtonRun:
             break
         R, moved, before = R + correction, abs(correction).max(), moved
     converged = bool(errors[-1] < 1e-10)
-    # F(R) 1 = (I - R)(A 1 - R B 1): the flows across a cut differ only if R has the eigenvalue 1.
-    crossing = abs((up - R @ down) @ ones).max() / abs(up).max()
-    minimal = converged and crossing < 1e-6 and abs(np.linalg.eigvals(R)).max() < 1 - 1e-13
-    return NewtonRun(start, tuple(iterates), np.array(errors), converged, bool(minimal))
+    minimal = converged and _is_minimal(R, local, down)
+    return NewtonRun(start, tuple(iterates), np.array(errors), converged, minimal)
+
+
+def _is_minimal(R: Array, local: Array, down: Array) -> bool:
+    """Whether a solution R decays, and has taken the smallest roots as its eigenvalues.
+
+    With ``M = local + R down``, the polynomial ``up + z local + z² down`` has the factors
+    ``(z I - R)(M + z down)``. The roots of the second are the reciprocals of the eigenvalues of G.
+    """
+    try:
+        G = inverse(-local - R @ down) @ down
+    except ConvergenceError:
+        return False
+    decay, descent = (abs(np.linalg.eigvals(matrix)).max() for matrix in (R, G))
+    return bool(decay < 1 and decay * descent < 1)
 
 
 def _correction(R: Array, M: Array, B: Array, right: Array) -> Array:

@@ -33,10 +33,10 @@ class PaperResult(Result):
         Newton's runs, or the Takahashi-Takami sweeps; None for "cox_phases".
     cancellation
         The sum of the absolute values of the listed states' "probabilities", over that of the
-        levels' probabilities. It is 1 for a true Markov chain; 1e6 costs six digits or more.
+        levels' probabilities. It is 1 for a true Markov chain, and grows as the terms cancel.
     residual
-        The relative error of the flow balance: the mean number of busy servers against the work
-        that is admitted. It includes any imaginary part.
+        The relative error of the flow balance: the mean numbers of busy and of idle servers against
+        the work that is admitted. It includes any imaginary part.
 
     Examples
     --------
@@ -64,17 +64,21 @@ class PaperResult(Result):
         self._set(chain=chain, solution=solution, history=history)
         n, masses, R = chain.servers, solution.masses, solution.R
         busy = np.minimum(solution.levels, n) @ masses
+        errors = [abs(masses.imag).sum()]
         if R is None:
-            throughput, rounding = self._found[:-1].sum(), 0.0
+            throughput = self._found[:-1].sum()
         else:
+            throughput = 1 / chain.arrivals.mean()
             busy += n * (solution.last_and_above @ R).sum()
-            throughput, rounding = 1 / chain.arrivals.mean(), 1e-15 / (1 - chain.load)
-        work = throughput * chain.service.mean()
+            # Near load 1 only the few idle servers show an error in the tail.
+            idle = (n - np.arange(n)) @ masses[:n]
+            errors += [abs(idle / (n * (1 - chain.load)) - 1), 1e-15 / (1 - chain.load)]
+        errors.append(abs(busy / (throughput * chain.service.mean()) - 1))
         spread = sum(abs(row).sum() for row in solution.vectors) / abs(masses).sum()
         self._set(throughput=float(throughput.real), utilization=min(float(busy.real) / n, 1.0))
-        self._set(residual=float(max(abs(busy / work - 1), abs(masses.imag).sum(), rounding)))
-        self._set(cancellation=float(spread), exact=not any(chain.fitted_by.values()))
-        self._set(method=describe(method, **chain.fitted_by))
+        self._set(residual=float(np.max(errors)), cancellation=float(spread))
+        fits = chain.fitted_by
+        self._set(exact=not any(fits.values()), method=describe(method, **fits))
 
     @cached_property
     def number(self) -> CountDistribution:
@@ -150,8 +154,7 @@ class PaperResult(Result):
 
     @property
     def _noise(self) -> float:
-        true = self.chain.arrivals.is_distribution and self.chain.service.is_distribution
-        return NOISE if true else SIGNED_NOISE
+        return SIGNED_NOISE if self.chain.signed else NOISE
 
     def _counts(self, head: Array, column: Array | None = None) -> CountDistribution:
         R, tail = self.solution.R, None

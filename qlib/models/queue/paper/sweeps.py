@@ -105,6 +105,7 @@ def takahashi_takami(chain: CoxChain) -> Sweeps:
         unsettled = 0.0 if room else abs(laws[-1] - laws[-3]).max() * weights[-1]
         if change <= TOLERANCE and unsettled <= TOLERANCE:
             solution = _assemble(laws, ratios, open_ended=room is None)
+            _require_balance(chain, solution)
             return Sweeps(solution, np.array(changes), np.array(depths), ratios)
         if change < 0.1 * unsettled and unsettled > TOLERANCE:
             more = (len(laws) - n) // 2
@@ -175,6 +176,24 @@ def _stalled(changes: list[float], depths: list[int]) -> bool:
     if len(changes) % window or len(changes) < 2 * window or depths[-2 * window] != depths[-1]:
         return False
     return min(changes[-window:]) > 0.9 * min(changes[-2 * window : -window])
+
+
+def _require_balance(chain: CoxChain, solution: LevelSolution) -> None:
+    """Refuse a false fixed point.
+
+    With signed entries the flow across a cut can cancel to 0, and no longer ties its two levels.
+    """
+    rows = solution.vectors
+    sizes = [abs(row).sum() for row in rows]
+    all_busy = sum(sizes[chain.servers :])
+    for j in solution.levels[1:-1]:
+        _, _, C, D = chain.blocks(j)
+        inflow = rows[j - 1] @ chain.blocks(j - 1).A + rows[j + 1] @ chain.blocks(j + 1).B
+        error = abs(inflow + rows[j] @ (C - D)).max() / abs(D).max()
+        if error > 1e-8 * max(sizes[j], all_busy, 1e-250):
+            raise ConvergenceError(
+                f"the Takahashi-Takami iteration settled on vectors that do not balance level {j}"
+            )
 
 
 def _assemble(laws: list[Array], ratios: Array, *, open_ended: bool) -> LevelSolution:
