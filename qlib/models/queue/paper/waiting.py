@@ -26,8 +26,8 @@ def wait(chain: CoxChain, solution: LevelSolution, throughput: complex) -> Passa
     if R is not None and last == n:
         # The sum over the geometric number ahead is one matrix exponential, as in the default.
         T = kron(np.eye(len(B) // size), within) + R @ B
-        start = solution.last_and_above / throughput
-        return Passage(real_row(start), real_matrix(T), real_column(arrival_rates))
+        start, column = solution.last_and_above, arrival_rates / throughput
+        return Passage(real_row(start), real_matrix(T), real_column(column))
 
     def found(row: Array) -> Array:
         return real_row((row * arrival_rates).reshape(-1, size).sum(axis=0) / throughput)

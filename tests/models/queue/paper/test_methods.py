@@ -106,7 +106,8 @@ def test_complex_fits_give_the_real_figures_of_the_default(method, gaps, service
     queue = Queue(law(gaps, unit), law(service, 2.4 * unit), 3)
     found = figures(solve_by_paper(queue, method), unit)
     assert all(isinstance(figure, float) for figure in found)
-    assert_allclose(found, figures(queue.solve(), unit), rtol=1e-7, atol=1e-9)
+    default = Queue(law(gaps, 1), law(service, 2.4), 3).solve()
+    assert_allclose(found, figures(default), rtol=1e-7, atol=1e-9)
 
 
 def cox_laws(mean):
