@@ -18,7 +18,7 @@ CRITICAL = 1 - 1e-13
 
 
 def product(left: Array | float, right: Array | float) -> Array:
-    """Multiply entry by entry, with 0 times infinity equal to 0: what never happens adds nothing."""
+    """Multiply entry by entry, with 0 times infinity as 0: what never happens adds nothing."""
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where((left == 0) | (right == 0), 0.0, np.multiply(left, right))
 

@@ -1,8 +1,7 @@
 """One server, several types of operation, and operations that give rise to others."""
 
 import math
-import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from qlib import checks
 from qlib.checks import Array
-from qlib.distributions.adapter import as_law
 from qlib.distributions.base import Law
-from qlib.errors import UnstableError, warn
+from qlib.errors import TooLargeError, UnstableError, warn
 from qlib.frozen import Model
 from qlib.markov.stationary import reachable
-from qlib.models.branching import families
+from qlib.models.branching import families, index, program
+from qlib.models.branching.arguments import as_laws, as_offspring, as_order
+from qlib.models.branching.balance import Balance
 from qlib.models.branching.families import CRITICAL, BusyPeriod, product
 from qlib.models.branching.offspring import Offspring
+from qlib.models.branching.result import BranchingResult
 
 
 class BranchingQueue(Model):
@@ -55,6 +56,9 @@ class BranchingQueue(Model):
     ... )
     >>> computer.total_work, computer.load
     (array([16. ,  1.5,  0.5]), 0.8)
+    >>> result = computer.solve()
+    >>> result.order, result.mean_number.round(3)
+    ((2, 1, 0), array([1.734, 3.875, 0.25 ]))
     """
 
     arrival_rates: Array
@@ -75,8 +79,8 @@ class BranchingQueue(Model):
         types = len(rates)
         self._set(
             arrival_rates=rates,
-            service=_as_laws(service, types),
-            offspring=_as_offspring(offspring, types),
+            service=as_laws(service, types),
+            offspring=as_offspring(offspring, types),
             costs=np.ones(types) if costs is None else checks.vector("costs", costs, types),
         )
 
@@ -159,6 +163,85 @@ class BranchingQueue(Model):
         )
         return BusyPeriod(work / idle, own / idle**2 + work * arriving / idle**3)
 
+    def index_algorithm(self) -> index.IndexResult:
+        """The optimal order, with each type's index and the steps of the algorithm.
+
+        It needs only the costs, the mean service times and Q, so it has an answer in overload too.
+
+        Examples
+        --------
+        >>> from qlib import BranchingQueue, Exponential
+        >>> service = [Exponential(rate=1), Exponential(rate=4)]
+        >>> ranking = BranchingQueue([0.2, 0.2], service, costs=[2, 1]).index_algorithm()
+        >>> ranking.order, ranking.indices
+        ((1, 0), array([2., 4.]))
+        >>> ranking.steps[0]
+        type  work  cost  ratio
+        0        1     2      2
+        1     0.25     1      4
+        Type 0 takes the lowest free place.
+        """
+        self._require_at_most(index.MAX_TYPES, "merge similar types, or give solve() an order")
+        self._require_finite_work()
+        types = np.flatnonzero(self._appears)
+        return index.index_algorithm(self.offspring.Q, self._b, self.costs, types)
+
+    def solve(self, order: Iterable[int] | None = None) -> BranchingResult:
+        """The exact mean numbers, times and cost under a priority order.
+
+        Parameters
+        ----------
+        order
+            The types, numbered from 0, highest priority first. By default, the optimal order.
+
+        Raises
+        ------
+        UnstableError
+            If the spectral radius or the load is 1 or more.
+
+        Examples
+        --------
+        >>> from qlib import BranchingQueue, Exponential
+        >>> desk = BranchingQueue([0.25, 0.25], Exponential(mean=1))
+        >>> desk.solve(order=(1, 0)).mean_waiting.round(4)
+        array([1.3333, 0.6667])
+        """
+        method = "balance of second moments"
+        if order is None:
+            order, method = self.index_algorithm().order, f"{method}, under the optimal order"
+        chosen = np.array(as_order(order, len(self.costs)))
+        return BranchingResult(
+            self._balance(), chosen, self._b, self.total_work, self.costs, method
+        )
+
+    def linear_program(self) -> program.ProgramResult:
+        """Minimise the cost over all disciplines with HiGHS, and read the order from the solution.
+
+        The program is: minimise ``Σ b_i c_j x_ij`` over ``x >= 0`` with
+        ``a.T @ x + x.T @ a = gamma``. It has r**2 variables for r types, so `solve` is much faster.
+
+        Examples
+        --------
+        >>> from qlib import BranchingQueue, Exponential
+        >>> best = BranchingQueue([0.25, 0.25], Exponential(mean=1), costs=[1, 4]).linear_program()
+        >>> best.order, round(best.cost, 6)
+        ((1, 0), 2.25)
+        >>> best.x.round(4)
+        array([[0.0833, 0.    ],
+               [0.125 , 0.0417]])
+        """
+        self._require_at_most(program.MAX_TYPES, "solve() finds the same optimum without it")
+        return program.solve_program(self._balance(), self._b, self.total_work, self.costs)
+
+    def _balance(self) -> Balance:
+        self._require_stable()
+        self._warn_of_rounding()
+        return Balance(self.arrival_rates, self._b, self._b2, self.offspring, self.operation_rates)
+
+    def _require_at_most(self, limit: int, advice: str) -> None:
+        if (count := self._appears.sum()) > limit:
+            raise TooLargeError(f"{count} types appear, and this method takes {limit}: {advice}")
+
     def _require_finite_work(self) -> None:
         if self.spectral_radius >= CRITICAL:
             kind = int(np.argmax(self._radii * self._appears))
@@ -166,9 +249,9 @@ class BranchingQueue(Model):
                 f"the spectral radius of Q is {self.spectral_radius:.6g} and must be below 1: the "
                 f"offspring of type {kind} never die out, or their mean number is infinite"
             )
-        for kind in np.flatnonzero(self._appears & np.isinf(self._b)):
+        for endless in np.flatnonzero(self._appears & np.isinf(self._b)):
             raise UnstableError(
-                f"the load is inf and must be below 1: service[{kind}] has an infinite mean"
+                f"the load is inf and must be below 1: service[{endless}] has an infinite mean"
             )
         if np.isinf(self.total_work[self._appears]).any():
             raise UnstableError("the load is inf and must be below 1: the total work overflows")
@@ -188,48 +271,3 @@ class BranchingQueue(Model):
                 f"the load is {self.load:.15g} and the spectral radius {self.spectral_radius:.15g}:"
                 f" this close to 1, rounding the input changes the means by a share of {error:.0e}"
             )
-
-
-def as_order(order: Any, types: int) -> tuple[int, ...]:
-    """Return a priority order as a tuple of ints, or say why it is not one."""
-    rule = f"must list each of the types 0 to {types - 1} once, highest priority first"
-    if isinstance(order, str):
-        raise ValueError(
-            f"order is {order!r}, and {rule}; for first come, first served, use "
-            'simulate(model, order="fifo")'
-        )
-    if isinstance(order, Set | Mapping) or not isinstance(order, Iterable):
-        raise TypeError(f"order is {reprlib.repr(order)}, and {rule}")
-    listed = checks.numbers_in("order", list(order))
-    if listed.shape != (types,) or (np.sort(listed) != np.arange(types)).any():
-        raise ValueError(f"order is {reprlib.repr(order)}, which is not a permutation: it {rule}")
-    return tuple(int(kind) for kind in listed)
-
-
-def _as_laws(service: Any, types: int) -> tuple[Law, ...]:
-    if isinstance(service, Set | Mapping):
-        raise TypeError("service must be a list of laws, in the order of the types")
-    if isinstance(service, str) or not np.iterable(service):
-        return (as_law(service, "service"),) * types
-    laws = tuple(as_law(law, f"service[{i}]") for i, law in enumerate(service))
-    if len(laws) != types:
-        raise ValueError(
-            f"service has length {len(laws)}, and must have length {types}, as arrival_rates has"
-        )
-    return laws
-
-
-def _as_offspring(offspring: Any, types: int) -> Offspring:
-    if offspring is None:
-        return Offspring.fixed(np.zeros((types, types)))
-    if not isinstance(offspring, Offspring):
-        raise TypeError(
-            f"offspring is {reprlib.repr(offspring)}, but means alone do not fix the queue: write "
-            "Offspring.fixed(Q), Offspring.poisson(Q), Offspring.routing(Q) or Offspring.table(...)"
-        )
-    if len(offspring.Q) != types:
-        raise ValueError(
-            f"offspring has shape {offspring.Q.shape}, and must be {types} x {types}, as "
-            f"arrival_rates has length {types}"
-        )
-    return offspring

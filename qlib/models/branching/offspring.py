@@ -43,7 +43,7 @@ class Offspring(Description):
     outcomes: Outcomes | None
 
     def __init__(self, kind: str, values: Any = None) -> None:
-        if not isinstance(kind, str) or values is None:
+        if not isinstance(kind, str):
             raise TypeError(
                 "say how the offspring are distributed: write Offspring.fixed(Q), "
                 "Offspring.poisson(Q), Offspring.routing(Q) or Offspring.table([...])"
@@ -167,7 +167,7 @@ def _whole(name: str, counts: Array, advice: str = "") -> Array:
 
 def _read_table(table: Any) -> Outcomes:
     listed = isinstance(table, Iterable) and not isinstance(table, Mapping)
-    rows = list(table) if listed else [None]
+    rows: list[Any] = list(table) if listed else [None]
     if not all(hasattr(row, "items") for row in rows):
         raise TypeError(
             "the table must be a list with one {counts: probability} for each type, such as "
