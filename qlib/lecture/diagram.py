@@ -210,7 +210,12 @@ class Diagram:
         """Write a label at a point, or just clear of it in a direction, and return its size."""
         if not label:
             return np.zeros(2)
-        options: dict[str, Any] = {"ha": "center", "va": "center", "color": INK, "fontsize": 11} | style
+        options: dict[str, Any] = {
+            "ha": "center",
+            "va": "center",
+            "color": INK,
+            "fontsize": 11,
+        } | style
         text = self.ax.text(at[0], at[1], label, **options)
         size = np.array(text.get_window_extent().size) / (self.figure.dpi * INCHES_PER_UNIT)
         centre = np.array(at, float)

@@ -28,6 +28,13 @@ class _Printer(LatexPrinter):
             return super()._print_Add(expr, order)
         return super()._print_Add(sp.Add(*ordered_terms(expr), evaluate=False), order="none")
 
+    def _print_Pow(self, expr: sp.Pow) -> str:
+        """Write an even power of a load less one as that of one less the load."""
+        base, n = expr.args
+        if n.is_even and base.is_Add and (base + 1).is_Symbol and "rho" in str(base):
+            expr = sp.Pow(-base, n, evaluate=False)
+        return super()._print_Pow(expr)
+
     def _print_Mul(self, expr: sp.Expr) -> str:
         """Move a leading minus into a difference, in the denominator for choice."""
         coefficient, factors = expr.as_coeff_mul(rational=False)
