@@ -30,12 +30,18 @@ sphinx:
     - sphinx_proof
     - sphinx-mathjax-offline
   local_extensions:
+    downloads: book/_ext
     lectures: book/_ext
+    printing: book/_ext
+    public_api: book/_ext
   recursive_update: true
   config:
     language: en
+    autodoc_member_order: bysource
+    autodoc_typehints: none
     bibtex_default_style: plain
     bibtex_reference_style: author_year
+    default_role: py:obj
     exercise_style: solution_follow_exercise
     html_static_path: [book/_static]
     html_css_files: [book.css]
@@ -49,3 +55,23 @@ sphinx:
     nb_merge_streams: true
     nb_mime_priority_overrides: [["*", "application/vnd.jupyter.widget-view+json", null]]
     nb_render_markdown_format: myst
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    latex_domain_indices: false
+    latex_use_xindy: false
+    latex_elements:
+      papersize: a4paper
+      pointsize: 11pt
+      extraclassoptions: openany,oneside
+      fncychap: ""
+      fvset: \fvset{fontsize=\footnotesize}
+      makeindex: ""
+      printindex: ""
+      sphinxsetup: hmargin=2.2cm, vmargin=2.5cm, TitleColor={rgb}{0,0,0}, noteborder=0.6pt
+      preamble: |
+        \usepackage{adjustbox}
+        \setcounter{secnumdepth}{-2} % the lectures' titles carry their numbers
+        \setcounter{tocdepth}{1}
+        \setcounter{MaxMatrixCols}{20}
+        \emergencystretch=3em

@@ -1,10 +1,12 @@
-"""A Sphinx extension that prepares the lectures' kernels."""
+"""A Sphinx extension that prepares the lectures' kernels, and numbers things lecture by lecture."""
 
 import os
+import re
 from pathlib import Path
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx.environment import BuildEnvironment
 
 
 def tell_kernels(app: Sphinx) -> None:
@@ -19,8 +21,25 @@ def add_bibliographies(app: Sphinx, config: Config) -> None:
     config.bibtex_bibfiles = [*config.bibtex_bibfiles, *map(str, extra)]
 
 
+def lecture_number(title: str) -> str | None:
+    """The "2.1" or "P1" with which a lecture's title begins."""
+    match = re.match(r"P\d+|\d+\.\d+", title)
+    return match[0] if match else None
+
+
+def number_by_lecture(app: Sphinx, env: BuildEnvironment) -> list[str]:
+    """Call the third theorem, equation or exercise of lecture 2.1 "2.1.3"."""
+    for page, kinds in env.toc_fignumbers.items():
+        lecture = lecture_number(env.titles[page].astext())
+        for numbers in kinds.values():
+            for k, name in enumerate(sorted(numbers, key=numbers.get), start=1):
+                numbers[name] = (lecture, k) if lecture else (k,)
+    return []
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.connect("config-inited", add_bibliographies)
     app.connect("builder-inited", tell_kernels)
+    app.connect("env-get-updated", number_by_lecture, priority=900)  # after Sphinx's own numbering
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,0 +1,81 @@
+"""A Sphinx extension that lays the book out for print."""
+
+from docutils import nodes
+from lectures import lecture_number
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.util.texescape import escape
+
+
+def prepare(app: Sphinx, page: nodes.document) -> None:
+    """Rework each page as it is read, if it is read for LaTeX."""
+    if app.builder.format != "latex":
+        return
+    top = page.next_node(nodes.section)
+    drop_folded_code(page)
+    restart_equations(top)
+    if app.env.docname == app.config.root_doc:
+        arrange_parts(top)
+
+
+def drop_folded_code(page: nodes.document) -> None:
+    """Leave out the code that the web book folds, and keep what it draws."""
+    for cell in list(page.findall(nodes.container)):
+        if cell.get("hide_mode") == "all":
+            cell.parent.remove(cell)
+        elif cell.get("hide_mode") == "input":
+            cell.children = [part for part in cell if part["nb_element"] != "cell_code_source"]
+            del cell["hide_mode"]
+
+
+def restart_equations(top: nodes.section) -> None:
+    """Number the equations as the web book does."""
+    lecture = lecture_number(top[0].astext())
+    prefix = f"{lecture}." if lecture else ""
+    commands = (
+        r"\setcounter{equation}{0}"
+        rf"\gdef\theequation{{{prefix}\arabic{{equation}}}}"
+        rf"\gdef\theHequation{{{top['ids'][0]}.\arabic{{equation}}}}"
+    )
+    top.insert(1, _latex(commands))
+
+
+def arrange_parts(top: nodes.section) -> None:
+    """Make the front page one chapter, and each captioned group of pages a part."""
+    introduction = nodes.section("", nodes.title("", "Introduction"), ids=["print-introduction"])
+    groups = [tree.parent for tree in top.findall(addnodes.toctree)]
+    for group in groups:
+        group.parent.remove(group)
+    introduction.extend(top.children[1:])
+    top.children = top.children[:1]
+    top += introduction
+    for group in groups:
+        if caption := group.next_node(addnodes.toctree).get("caption"):
+            top += _latex(rf"\part{{{escape(caption, 'xelatex')}}}")
+        top += group
+
+
+def fit_to_page(app: Sphinx, book: nodes.document, name: str) -> None:
+    """Shrink the formulas that are wider than the page, and centre the figures."""
+    if app.builder.format != "latex":
+        return
+    for formula in list(book.findall(nodes.math_block)):
+        if not formula.get("nowrap"):
+            body = formula.astext().strip()
+            if r"\\" in body:  # line breaks need an environment, once they are inside a box
+                body = rf"\begin{{aligned}}{body}\end{{aligned}}"
+            room = r"0.88\linewidth" if formula.get("label") else r"\linewidth"
+            formula[:] = [nodes.Text(rf"\adjustbox{{max width={room}}}{{$\displaystyle {body}$}}")]
+    for image in book.findall(nodes.image):
+        image.setdefault("align", "center")
+
+
+def _latex(commands: str) -> nodes.raw:
+    return nodes.raw("", commands, format="latex")
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the extension."""
+    app.connect("doctree-read", prepare, priority=400)  # before the sections are collected
+    app.connect("doctree-resolved", fit_to_page)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

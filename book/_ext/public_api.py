@@ -1,0 +1,58 @@
+"""A Sphinx directive that documents all the public names of one part of qlib."""
+
+import importlib
+import inspect
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+import qlib
+
+
+def public_names(module_name: str) -> list[tuple[str, object]]:
+    """The names under which users import a module's public objects, and the objects."""
+    module = importlib.import_module(module_name)
+    names = getattr(module, "__all__", [name for name in qlib.__all__ if name in vars(module)])
+    return [
+        (f"{'qlib' if name in qlib.__all__ else module_name}.{name}", getattr(module, name))
+        for name in sorted(names, key=str.lower)
+    ]
+
+
+def entry(name: str, value: object) -> str:
+    """The autodoc directive for one object."""
+    if not inspect.isclass(value):
+        return f".. autofunction:: {name}\n"
+    if issubclass(value, Exception):
+        return f".. autoexception:: {name}\n"
+    # What a class inherits is listed with it, unless the parent has an entry of its own.
+    parents = [base.__name__ for base in value.__mro__[1:] if base.__name__ in qlib.__all__]
+    return (
+        f".. autoclass:: {name}\n   :members:\n"
+        f"   :inherited-members: {', '.join([*parents, 'tuple', 'object'])}\n"
+        + (
+            f"\n   .. rubric:: Also has all that :class:`~qlib.{parents[0]}` has\n"
+            if parents
+            else ""
+        )
+    )
+
+
+class PublicApi(SphinxDirective):
+    """``.. public-api:: qlib.distributions`` gives a list of links, and then every entry."""
+
+    required_arguments = 1
+
+    def run(self) -> list[nodes.Node]:
+        """Write reStructuredText for autodoc, and parse it."""
+        public = public_names(self.arguments[0])
+        links = " · ".join(f":obj:`~{name}`" for name, _ in public)
+        entries = [entry(name, value) for name, value in public]
+        return self.parse_text_to_nodes("\n\n".join([links, *entries]))
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the directive."""
+    app.add_directive("public-api", PublicApi)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
