@@ -1,7 +1,6 @@
 """Checks on arguments. Each returns a clean copy, or names the argument, its value and the rule."""
 
 import contextlib
-import math
 import numbers
 import reprlib
 from collections.abc import Collection
@@ -19,12 +18,14 @@ ROUNDING = 1e-9
 
 def real(name: str, value: Any) -> float:
     """A finite real number."""
+    if type(value) in (int, float) and abs(value) < 1e308:
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real | Decimal):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} is {value}, and must be finite")
+    if not abs(value) < 1e308:
+        raise ValueError(f"{name} is {reprlib.repr(value)}, and must be finite")
     return float(value)
 
 
@@ -61,7 +62,13 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def numbers_in(name: str, values: Any, *, allow_complex: bool = False) -> Array:
     """A fresh array of any shape, without NaN. Infinity is allowed."""
-    if np.ma.is_masked(values):
+    found = _converted(name, values, "iufc" if allow_complex else "iuf")
+    _refuse(name, found, np.isnan(found), "NaN is not allowed")
+    return found
+
+
+def _converted(name: str, values: Any, kinds: str) -> Array:
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries: drop or fill them first")
     try:
         found = np.array(values)
@@ -72,22 +79,20 @@ def numbers_in(name: str, values: Any, *, allow_complex: bool = False) -> Array:
             found = found.astype(float)
     if found.dtype.kind in "mM":
         raise TypeError(f"{name} holds dates or durations: convert them to numbers, as seconds say")
-    if found.dtype.kind not in ("iufc" if allow_complex else "iuf"):
+    if found.dtype.kind not in kinds:
         raise TypeError(f"{name} must hold real numbers only, not {reprlib.repr(values)}")
-    found = found.astype(complex if found.dtype.kind == "c" else float, copy=False)
-    _refuse(name, found, np.isnan(found), "NaN is not allowed")
-    return found
+    return found.astype(complex if found.dtype.kind == "c" else float, copy=False)
 
 
 def array(name: str, values: Any, ndim: int, *, signed: bool = False) -> Array:
     """A fresh, finite, non-empty array with `ndim` axes; non-negative unless `signed`."""
-    found = numbers_in(name, values)
+    found = _converted(name, values, "iuf")
     if found.size == 0:
         raise ValueError(f"{name} is empty")
     if found.ndim != ndim:
         kind = {1: "a flat list of numbers", 2: "a matrix"}.get(ndim, f"an array with {ndim} axes")
         raise ValueError(f"{name} has shape {found.shape}, and must be {kind}")
-    _refuse(name, found, np.isinf(found), "it must be finite")
+    _refuse(name, found, ~np.isfinite(found), "it must be finite, and not NaN")
     if not signed:
         _refuse(name, found, found < 0, "it must not be negative")
     return found
@@ -146,6 +151,6 @@ def generator(name: str, values: Any, size: int | None = None) -> Array:
 
 
 def _refuse(name: str, values: Array, bad: Array, rule: str) -> None:
-    if bad.any():
+    if np.count_nonzero(bad):
         place = tuple(int(i) for i in np.argwhere(np.atleast_1d(bad))[0])[: values.ndim]
         raise ValueError(f"{name}{list(place) if place else ''} is {values[place]:g}: {rule}")

@@ -215,5 +215,5 @@ def arrival_phases(arrivals: Arrivals) -> ArrivalPhases:
     if isinstance(arrivals, MAP):
         return ArrivalPhases(arrivals.D0, arrivals.D1)
     law, fitted_by = as_phases(arrivals)
-    D1 = np.outer(law.exit_rates, law.alpha)
+    D1 = law.exit_rates[:, None] * law.alpha
     return ArrivalPhases(law.T, D1, fitted_by, signed=not law.is_distribution)

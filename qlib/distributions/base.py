@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,11 @@ class Distribution(Frozen, ABC):
 
     def mean(self) -> float:
         """The mean."""
-        return self.moment(1)
+        return self._first_moment
+
+    @cached_property
+    def _first_moment(self) -> float:
+        return float(self._moment(1))
 
     def var(self) -> float:
         """The variance."""

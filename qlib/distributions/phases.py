@@ -1,6 +1,7 @@
 """Laws that are built from exponential phases."""
 
 import cmath
+import math
 import numbers
 from functools import cached_property
 from typing import Any
@@ -42,7 +43,7 @@ class PhaseLaw(Law, Description):
     def exit_rates(self) -> Array:
         """The rate at which each phase ends the whole time, ``-T @ ones``."""
         rates = -self.T.sum(axis=1)
-        rates[abs(rates) < 1e-14 * abs(self.T).max(axis=1)] = 0
+        rates[abs(rates) < -1e-14 * self.T.diagonal()] = 0
         rates.flags.writeable = False
         return np.asarray(rates)
 
@@ -186,12 +187,12 @@ class HyperExponential(PhaseLaw):
     def __init__(self, probs: ArrayLike, rates: ArrayLike) -> None:
         chances = checks.probabilities("probs", probs)
         speeds = checks.vector("rates", rates, len(chances))
-        for i in np.flatnonzero(speeds == 0):
-            raise ValueError(f"rates[{i}] is 0, and must be positive")
+        if np.count_nonzero(speeds) < len(speeds):
+            raise ValueError(f"rates[{speeds.argmin()}] is 0, and must be positive")
         self._set(probs=chances, rates=speeds, alpha=chances, T=np.diag(-speeds))
 
     def _moment(self, k: int) -> float:
-        return float(self.probs @ np.multiply.reduce(np.arange(1, k + 1)[:, None] / self.rates))
+        return float(self.probs @ self.rates**-k) * math.factorial(k)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         branch = np.searchsorted(np.cumsum(self.probs)[:-1], rng.random(size), side="right")

@@ -1,6 +1,6 @@
 """Small dense operations that the solvers call many thousands of times."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -8,9 +8,16 @@ from scipy.linalg import lapack
 from qlib.checks import Array
 from qlib.errors import ConvergenceError
 
+_SINGULAR = "a block of the Markov chain is singular to working precision"
+
 
 def inverse(matrix: Array) -> Array:
-    """Invert a real or complex matrix, without the overhead of `numpy.linalg.inv`."""
+    """Invert a real or complex matrix or a stack of them, with little overhead for a single one."""
+    if matrix.ndim > 2:
+        try:
+            return np.linalg.inv(matrix)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(_SINGULAR) from None
     if matrix.dtype.kind == "c":
         factor, invert = lapack.zgetrf, lapack.zgetri
     else:
@@ -18,24 +25,28 @@ def inverse(matrix: Array) -> Array:
     # LAPACK stores columns, so the transpose goes in and comes out without being rearranged.
     lu, pivots, singular = factor(matrix.T)
     if singular:
-        raise ConvergenceError("a block of the Markov chain is singular to working precision")
-    found: Array = invert(lu, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0]
+        raise ConvergenceError(_SINGULAR)
+    found: Array = invert(lu, pivots, 64 * len(matrix), True)[0]
     return found.T
 
 
+@lru_cache(maxsize=8)
+def identity(size: int) -> Array:
+    """The identity matrix, shared and read-only."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def kron(left: Array, right: Array) -> Array:
-    """The Kronecker product of two matrices, without the overhead of `numpy.kron`."""
-    product: Array = left[:, None, :, None] * right[None, :, None, :]
-    return product.reshape(len(left) * len(right), -1)
+    """The Kronecker product of two matrices, or of each pair in two stacks."""
+    product: Array = left[..., :, None, :, None] * right[..., None, :, None, :]
+    return product.reshape(*product.shape[:-4], left.shape[-2] * right.shape[-2], -1)
 
 
 def kron_sum(left: Array, right: Array) -> Array:
     """The generator of two independent chains: ``left ⊗ I + I ⊗ right``."""
-    a, b = len(left), len(right)
-    total = np.zeros((a, b, a, b), dtype=np.result_type(left, right))
-    np.einsum("ikil->ikl", total)[...] = right
-    np.einsum("ikjk->kij", total)[...] += left
-    return total.reshape(a * b, a * b)
+    return kron(left, identity(right.shape[-1])) + kron(identity(left.shape[-1]), right)
 
 
 class Powers:

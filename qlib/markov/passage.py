@@ -10,7 +10,7 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import splu
 
 from qlib.checks import Array
-from qlib.markov.algebra import Powers, inverse
+from qlib.markov.algebra import Powers, identity, inverse
 from qlib.markov.inversion import invert
 
 #: The block of rates within a stage, and the block to the next stage (None for the last).
@@ -46,7 +46,7 @@ class Passage:
     def __init__(self, start: Array, T: Any, closing: Array) -> None:
         self.start, self.closing = start, closing
         if T is not None:
-            small = sparse.issparse(T) and len(start) <= _DENSE_STATES
+            small = not isinstance(T, np.ndarray) and len(start) <= _DENSE_STATES
             self.T = T.toarray() if small else T
 
     @classmethod
@@ -60,7 +60,7 @@ class Passage:
         """The passage followed by another; it is skipped with the chance 1 - `mass`."""
         start = np.concatenate([self.start, (1 - self.mass) * other.start])
         handover = np.outer(-(self.T @ self.closing), other.start)
-        if sparse.issparse(self.T) or sparse.issparse(other.T):
+        if not (self._dense and other._dense):
             blocks = [[sparse.csr_array(self.T), handover], [None, other.T]]
             T = sparse.block_array(blocks, format="csr")
         else:
@@ -77,8 +77,8 @@ class Passage:
         columns = self._columns
         if len(columns) <= k:
             solve = self._solver(0.0)
-            # Four moments come from one factorisation, which is too large to keep.
-            for order in range(len(columns), max(k, 4) + 1):
+            # A sparse factorisation is too large to keep, so it gives four moments at once.
+            for order in range(len(columns), (k if self._dense else max(k, 4)) + 1):
                 columns[order] = order * solve(columns[order - 1])
         return float(self.start @ columns[k])
 
@@ -94,6 +94,10 @@ class Passage:
         """The density at each of the times t."""
         return self._evolved(t, density=True)
 
+    @property
+    def _dense(self) -> bool:
+        return isinstance(self.T, np.ndarray)
+
     @cached_property
     def _columns(self) -> dict[int, Array]:
         return {0: self.closing}
@@ -101,8 +105,8 @@ class Passage:
     def _solver(self, s: complex) -> Callable[[Array], Array]:
         """Factorise ``s I - T``, and return the function that solves with it."""
         size = len(self.start)
-        if not sparse.issparse(self.T):
-            return inverse(s * np.eye(size) - self.T).__matmul__
+        if self._dense:
+            return inverse(s * identity(size) - self.T if s else -self.T).__matmul__
         shifted = sparse.csc_array(s * sparse.eye_array(size) - self.T)
         lu = splu(shifted)
         return lambda column: lu.solve(column.astype(shifted.dtype))
@@ -115,7 +119,7 @@ class Passage:
         column = -(self.T @ self.closing) if density else self.closing
         with np.errstate(over="ignore"):
             ticks = np.minimum(self._rate * t, 1e300)
-        if not sparse.issparse(self.T):
+        if self._dense:
             return self._by_squaring(ticks, column)
         # The transform is inverted where fast states would make the ticks too many to follow.
         many = 20_000 + 2 * len(self.start)

@@ -11,6 +11,7 @@ High powers of the deviations then hardly matter, and can be cut.
 
 import itertools
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from scipy import linalg
 
 from qlib.checks import Array
 from qlib.distributions.phases import PhaseLaw
-from qlib.markov.algebra import inverse
+from qlib.markov.algebra import identity, inverse
 from qlib.markov.stationary import reachable
 
 
@@ -33,8 +34,7 @@ class Basis(NamedTuple):
 def phase_basis(law: PhaseLaw) -> Basis:
     """The law in its own phases, without those that are never visited."""
     alpha, T = law.alpha, law.T
-    used = reachable(T, alpha)
-    if not used.all():
+    if not alpha.all() and not (used := reachable(T, alpha)).all():
         alpha, T = alpha[used], T[np.ix_(used, used)]
     return Basis(alpha, T, np.ones(len(alpha)))
 
@@ -85,6 +85,36 @@ def states(phases: int, degree: int) -> int:
     return math.comb(degree + phases - 1, phases - 1)
 
 
+class _Monomials(NamedTuple):
+    """The monomials in z_1 ... z_(m-1), by rising degree, and the steps from each to the next."""
+
+    degrees: Array
+    #: Step s multiplies monomial ``lower[s]`` by ``z[variable[s]]``, and gives ``higher[s]``.
+    lower: Array
+    higher: Array
+    variable: Array
+    #: The power of that variable in ``higher[s]``.
+    power: Array
+
+
+@lru_cache(maxsize=64)
+def _monomials(m: int, degree: int) -> _Monomials:
+    listed = [
+        monomial
+        for total in range(degree + 1)
+        for monomial in itertools.combinations_with_replacement(range(1, m), total)
+    ]
+    index = {monomial: row for row, monomial in enumerate(listed)}
+    steps = [
+        (row, index[tuple(sorted((*monomial, i)))], i, monomial.count(i) + 1)
+        for row, monomial in enumerate(listed)
+        if len(monomial) < degree
+        for i in range(1, m)
+    ]
+    degrees = np.array([len(monomial) for monomial in listed], dtype=float)
+    return _Monomials(degrees, *np.array(steps, dtype=int).reshape(-1, 4).T)
+
+
 class Servers:
     """The matrices that act on the joint phase of busy servers. Rows multiply from the left.
 
@@ -109,51 +139,33 @@ class Servers:
 
     def __init__(self, basis: Basis, degree: int) -> None:
         alpha, T, closing = self.basis = basis
-        m = len(alpha)
+        m = self._phases = len(alpha)
         self.degree = degree if m > 1 else 0
+        #: Whether the states are numbers of servers in each phase.
+        self.counts_phases = bool(closing[-1])
         # In the equilibrium basis a monomial is scaled by the root of its multinomial
         # coefficient, which shares each factor k of a derivative between raising and lowering.
-        self._share = 0.0 if closing.all() else 0.5
-        monomials = [
-            monomial
-            for total in range(self.degree + 1)
-            for monomial in itertools.combinations_with_replacement(range(1, m), total)
-        ]
-        index = {monomial: row for row, monomial in enumerate(monomials)}
-        size = len(monomials)
-        self._degrees = np.array([len(monomial) for monomial in monomials], dtype=float)
-
-        # raised[row, i - 1] is the monomial times z_i, and power[row, i - 1] its power of z_i.
-        lower = monomials[: states(m, self.degree - 1) if self.degree else 0]
-        products = [(tuple(sorted((*one, i))), i) for one in lower for i in range(1, m)]
-        shape = (len(lower), m - 1)
-        raised = np.array([index[product] for product, _ in products], dtype=int).reshape(shape)
-        power = np.array([product.count(i) for product, i in products], dtype=float).reshape(shape)
-        up, down = power**self._share, power ** (1 - self._share)
-        rows = np.arange(len(lower))[:, None]
-
-        def multiply(form: Array) -> Array:
-            matrix = np.zeros((size, size))
-            matrix[rows, raised] = up * form[1:]
-            return matrix
-
-        def differentiate(form: Array) -> Array:
-            matrix = np.zeros((size, size))
-            matrix[raised, rows] = down * form[1:]
-            return matrix
-
+        self._share = 0.0 if self.counts_phases else 0.5
+        self._degrees, lower, higher, variable, power = _monomials(m, self.degree)
+        size = len(self._degrees)
+        up = power**self._share
+        down = power / up
         self._exit = -T @ closing
-        self._start, self._out_of_first = multiply(alpha), multiply(T[0])
-        self._finish, self._into_first = differentiate(self._exit), differentiate(T[:, 0])
-        self._remove = differentiate(closing)
-        self._among = np.zeros((size, size))
-        moves = down[:, :, None] * T[1:, 1:] * up[:, None, :]
-        np.add.at(self._among, (raised[:, :, None], raised[:, None, :]), moves)
-        self._closing = np.ones(size) if closing.all() else np.eye(1, size)[0]
+
+        # What multiplying by z_1 ... z_(m-1), and differentiating by them, does to the monomials.
+        parts = np.zeros((6, size, size))
+        parts[:2, lower, higher] = up * np.array([alpha, T[0]])[:, variable]
+        parts[2:5, higher, lower] = down * np.array([self._exit, T[:, 0], closing])[:, variable]
+        self._start, self._out_of_first, self._finish, self._into_first = parts[:4]
+        self._remove, self._among = parts[4:]
+        if m > 1:
+            higher, up, down = (column.reshape(-1, m - 1, 1) for column in (higher, up, down))
+            np.add.at(self._among, (higher, higher.mT), down * T[1:, 1:] * up.mT)
+        self._closing = np.ones(size) if self.counts_phases else np.eye(1, size)[0]
 
     def size(self, busy: int) -> int:
         """The number of states of `busy` servers."""
-        return states(len(self._exit), min(busy, self.degree))
+        return states(self._phases, busy) if busy < self.degree else len(self._degrees)
 
     def closing(self, busy: int) -> Array:
         """The column that turns a row of states into its probability."""
@@ -161,37 +173,49 @@ class Servers:
 
     def within(self, busy: int) -> Array:
         """The changes of phase, with every rate of leaving a state on the diagonal."""
-        size = self.size(busy)
-        first = busy - self._degrees[:size]
-        matrix: Array = (
-            self._among[:size, :size]
-            + (first ** (1 - self._share))[:, None] * self._out_of_first[:size, :size]
-            + self._into_first[:size, :size] * first**self._share
-        )
-        matrix.flat[:: size + 1] += self.basis.T[0, 0] * first
-        return matrix
+        return self._within(busy, self.size(busy))
 
     def start(self, busy: int) -> Array:
         """One more server starts: from `busy` to ``busy + 1``."""
-        rows, columns = self.size(busy), self.size(busy + 1)
-        matrix = self._start[:rows, :columns].copy()
-        first = (busy + 1 - self._degrees[:rows]) ** self._share
-        matrix.flat[: rows * (columns + 1) : columns + 1] = self.basis.alpha[0] * first
-        matrix /= (busy + 1) ** self._share
-        return matrix
+        return self._product(busy, self.size(busy + 1))[: self.size(busy)]
 
     def finish(self, busy: int) -> Array:
         """The rates at which a service ends: from `busy` to ``busy - 1``."""
-        return self._derivative(busy, self._exit[0], self._finish)
+        matrix = self._derivative(busy, self.size(busy), self._exit[0], self._finish)
+        return matrix[:, : self.size(busy - 1)]
 
     def remove(self, busy: int) -> Array:
         """One of the `busy` servers, chosen uniformly, loses its customer. No mass is lost."""
-        return self._derivative(busy, 1.0, self._remove) / busy
+        matrix = self._derivative(busy, self.size(busy), 1.0, self._remove)
+        return matrix[:, : self.size(busy - 1)] / busy
 
-    def _derivative(self, busy: int, by_first: float, by_others: Array) -> Array:
-        rows, columns = self.size(busy), self.size(busy - 1)
-        matrix = by_others[:rows, :columns].copy()
-        first = (busy - self._degrees[:columns]) ** (1 - self._share)
-        matrix.flat[: columns * (columns + 1) : columns + 1] = by_first * first
-        matrix *= busy**self._share
-        return matrix
+    def stacks(self, busy: Array, size: int) -> tuple[Array, Array, Array]:
+        """`within`, `start` and `finish` for many numbers at once.
+
+        Each matrix is padded to `size` rows and columns, and only its upper left part has meaning.
+        """
+        b = busy[:, None, None]
+        finish = self._derivative(b, size, self._exit[0], self._finish)
+        return self._within(b, size), self._product(b, size), finish
+
+    def _first(self, busy: Array | int, size: int) -> Array:
+        """The power of z_0 in each monomial, as a row."""
+        return np.asarray(np.maximum(busy - self._degrees[None, :size], 0))
+
+    def _within(self, busy: Array | int, size: int) -> Array:
+        first = self._first(busy, size)
+        return np.asarray(
+            self._among[:size, :size]
+            + (first ** (1 - self._share)).mT * self._out_of_first[:size, :size]
+            + first**self._share * self._into_first[:size, :size]
+            + self.basis.T[0, 0] * first * identity(size)
+        )
+
+    def _product(self, busy: Array | int, size: int) -> Array:
+        by_first = self.basis.alpha[0] * self._first(busy + 1, size) ** self._share
+        matrix = self._start[:size, :size] + by_first * identity(size)
+        return np.asarray(matrix / (busy + 1) ** self._share)
+
+    def _derivative(self, busy: Array | int, size: int, rate: float, others: Array) -> Array:
+        by_first = rate * self._first(busy, size) ** (1 - self._share)
+        return np.asarray((others[:size, :size] + by_first * identity(size)) * busy**self._share)

@@ -1,15 +1,19 @@
 """The Markov chain of a multi-server queue: its blocks, and the passages through it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qlib.checks import Array
-from qlib.markov.algebra import kron, kron_sum
+from qlib.markov.algebra import identity, kron, kron_sum
 from qlib.markov.levels import Level, LevelSolution
 from qlib.markov.passage import Passage, Stage, StagedPassage
 from qlib.models.servers import Servers
+
+#: The blocks of neighbouring levels are made together, about this many entries at a time.
+_BATCH_ENTRIES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +40,18 @@ class QueueChain:
 
     def level(self, j: int) -> Level:
         """The blocks of level j."""
-        highest = j == self.levels[-1] and not self.infinite
-        lowest = j == self.levels[0] > 0
-        if j > self.n and self.population is None and not highest and not lowest:
-            return self._repeating
-        return self._level(j, lowest=lowest, highest=highest)
+        plain = self._plain(j)
+        local = plain.local
+        if j == self.levels[-1] and not self.infinite:
+            local = local + self._lost(j)
+        if j == self.levels[0] > 0:
+            replaced = self.finish(j) if j > self.n else self.finish(j) @ self.servers.start(j - 1)
+            local = local + kron(identity(len(self.D0)), replaced)
+        return plain if local is plain.local else plain._replace(local=local)
 
-    @cached_property
-    def _repeating(self) -> Level:
-        return self._level(self.n + 1, lowest=False, highest=False)
+    def _lost(self, j: int) -> Array:
+        """The arrivals at level j, if they only change the arrival phase."""
+        return kron(self.sources(j) * self.D1, identity(self.servers.size(min(j, self.n))))
 
     @cached_property
     def all_busy(self) -> tuple[Array, Array]:
@@ -52,25 +59,55 @@ class QueueChain:
         n, servers = self.n, self.servers
         return servers.within(n), servers.finish(n) @ servers.start(n - 1)
 
-    def _level(self, j: int, *, lowest: bool, highest: bool) -> Level:
-        n, servers = self.n, self.servers
-        D0, D1 = self.D0, self.D1
-        if self.population is not None:
-            D0, D1 = self.sources(j) * D0, self.sources(j) * D1
-        within = servers.within(j) if j < n else self.all_busy[0]
-        start = servers.start(j) if j < n else np.eye(len(within))
-        if lowest:
-            within = within + (self.all_busy[1] if j > n else self.finish(j) @ servers.start(j - 1))
-        return Level(
-            down=kron(self._identity, self.finish(j)) if j else np.zeros((len(D0), 0)),
-            local=kron_sum(D0 + D1 if highest else D0, within),
-            up=kron(D1, start),
-            closing=self.closing(j),
-        )
+    def _plain(self, j: int) -> Level:
+        """The blocks of level j, as if no level were left out. Neighbours are made together."""
+        highest = self.levels[-1] + 1
+        if self.population is None:
+            j, highest = min(j, self.n + 1), min(highest, self.n + 1)
+        if j not in self._made:
+            batch = 1 + _BATCH_ENTRIES // (len(self.D0) * self.servers.size(self.n)) ** 2
+            first = j - j % batch
+            run = range(
+                max(first, min(self.levels[0], j)), max(min(first + batch - 1, highest), j) + 1
+            )
+            self._made.clear()
+            self._made.update(zip(run, self._blocks(run), strict=True))
+        return self._made[j]
 
     @cached_property
-    def _identity(self) -> Array:
-        return np.eye(len(self.D0))
+    def _made(self) -> dict[int, Level]:
+        return {}
+
+    def _blocks(self, run: range) -> Iterator[Level]:
+        n, servers, phases = self.n, self.servers, len(self.D0)
+        size = servers.size(min(run[-1] + 1, n))
+        numbers = np.arange(run[0], run[-1] + 1.0)
+        within, start, finish = servers.stacks(np.minimum(numbers, n), size)
+        if run[-1] >= n:
+            start[max(n - run[0], 0) :] = identity(size)
+        if run[-1] > n:
+            if run[0] < n:
+                fewer = servers.size(n - 1)
+                restart = finish[-1, :, :fewer] @ start[n - 1 - run[0], :fewer]
+            else:
+                restart = self.all_busy[1]
+            finish[max(n + 1 - run[0], 0) :] = restart
+        D0, D1 = self.D0, self.D1
+        if self.population is not None:
+            outside = (self.population - numbers)[:, None, None]
+            D0, D1 = outside * D0, outside * D1
+        shape = (len(run), phases, size, phases, size)
+        down = kron(identity(phases), finish).reshape(shape)
+        local, up = kron_sum(D0, within).reshape(shape), kron(D1, start).reshape(shape)
+        sizes = [servers.size(min(j, n)) if j >= 0 else 0 for j in range(run[0] - 1, run[-1] + 2)]
+        for i, j in enumerate(run):
+            below, here, above = sizes[i : i + 3]
+            yield Level(
+                down[i, :, :here, :, :below].reshape(phases * here, phases * below),
+                local[i, :, :here, :, :here].reshape(phases * here, -1),
+                up[i, :, :here, :, :above].reshape(phases * here, -1),
+                self.closing(j),
+            )
 
     def finish(self, j: int) -> Array:
         """What a departure from level j does to the servers' phases."""
@@ -78,7 +115,14 @@ class QueueChain:
 
     def closing(self, j: int) -> Array:
         """The column that sums the states of level j."""
-        return np.concatenate([self.servers.closing(min(j, self.n))] * len(self.D0))
+        size = self.servers.size(min(j, self.n))
+        if self.servers.counts_phases or size == self.servers.size(self.n):
+            return self._closing[: size * len(self.D0)]
+        return np.concatenate([self.servers.closing(j)] * len(self.D0))
+
+    @cached_property
+    def _closing(self) -> Array:
+        return np.concatenate([self.servers.closing(self.n)] * len(self.D0))
 
     def arriving(self, j: int, row: Array) -> Array:
         """The rates of arrivals out of a row of level j, by the servers' phases that they find."""
@@ -90,18 +134,18 @@ class QueueChain:
 
     def arrival_column(self) -> Array:
         """The rate of arrivals in each state of the levels from n on, in an open queue."""
-        return np.outer(self._arrival_rates, self.servers.closing(self.n)).ravel()
+        return (self._arrival_rates[:, None] * self.servers.closing(self.n)).ravel()
 
     def wait(self, solution: LevelSolution, throughput: float) -> Passage:
         """The wait of an admitted customer: with j ahead, j - n + 1 departures of busy servers."""
-        within, restart = self.all_busy
         if solution.R is not None:
             # Summing over the geometric number ahead leaves one matrix exponential, because R
             # commutes with this T (Horváth, Van Houdt and Telek).
-            T = kron(self._identity, within) + solution.R @ kron(self._identity, restart)
+            serving = kron(identity(len(self.D0)), self.servers.within(self.n))
+            T = serving + solution.R @ self._plain(self.n + 1).down
             return Passage(solution.last_and_above / throughput, T, self.arrival_column())
         ahead = range(self.levels[-1] - 1, self.n - 1, -1)
-        nobody = np.zeros(len(within))
+        nobody = np.zeros(self.servers.size(self.n))
         starts = [
             self.arriving(j, solution.vector(j)) / throughput if j in self.levels else nobody
             for j in ahead
@@ -124,9 +168,10 @@ class QueueChain:
 
     def _departure_stage(self, stage: int) -> Stage:
         j = self.departure_levels[stage]
-        last = j == self.departure_levels[-1]
-        level = self._level(j, lowest=False, highest=last)
-        return level.local, None if last else level.up
+        level = self._plain(j)
+        if j == self.departure_levels[-1]:
+            return level.local + self._lost(j), None
+        return level.local, level.up
 
     def left_behind(self, solution: LevelSolution) -> list[Array]:
         """The rates of departures into each of `departure_levels`, by state."""

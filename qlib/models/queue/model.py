@@ -1,7 +1,7 @@
 """The descriptions of an open and of a closed multi-server queue."""
 
 import math
-from typing import Any
+from typing import Any, Literal, overload
 
 from qlib import checks
 from qlib.distributions.adapter import as_law
@@ -9,7 +9,7 @@ from qlib.distributions.arrivals import Arrivals, Poisson, arrival_rate, as_arri
 from qlib.distributions.base import Law
 from qlib.errors import UnstableError
 from qlib.frozen import Model
-from qlib.models.queue import solver
+from qlib.models.queue import paper, solver
 from qlib.models.queue.result import QueueResult
 from qlib.models.queue.system import System
 
@@ -67,12 +67,24 @@ class Queue(Model):
         """The offered load per server: arrival rate times mean service time over servers."""
         return arrival_rate(self.arrivals) * self.service.mean() / self.servers
 
-    def solve(self) -> QueueResult:
+    @overload
+    def solve(self, method: Literal["default"] = ...) -> QueueResult: ...
+
+    @overload
+    def solve(self, method: str) -> QueueResult | paper.PaperResult: ...
+
+    def solve(self, method: str = "default") -> QueueResult | paper.PaperResult:
         """Find the steady state.
 
         Phase-type laws are used as they are. Another law is replaced by `fit_cox2`, or by
         `fit_phase_type` where that fails. Beyond the level at which all servers are busy, the
         stationary vectors are ``pi_n R^k``, so no tail is ever cut off.
+
+        Parameters
+        ----------
+        method
+            "cox_phases", "newton" and "takahashi_takami" are the methods of the Cox paper. They
+            are slower than the default, and lose digits when a complex fit meets many servers.
 
         Raises
         ------
@@ -83,6 +95,9 @@ class Queue(Model):
         TooLargeError
             If there are too many phases for this many servers.
         """
+        checks.choice("method", method, ("default", *paper.METHODS))
+        if method != "default":
+            return paper.solve_by_paper(self, method)
         if self.capacity is None and self.load >= SATURATED:
             raise UnstableError(
                 f"the load is {self.load:.6g} and must be below 1: add servers, or give a capacity"

@@ -140,7 +140,7 @@ class QueueResult(Result):
         """Whether no level has a queue, or the queue is lost in noise."""
         if not self.chain.infinite and self.chain.levels[-1] <= self.chain.n:
             return True
-        may_cancel = self._system.signed or not self.chain.servers.basis.closing.all()
+        may_cancel = self._system.signed or not self.chain.servers.counts_phases
         return may_cancel and -NOISE <= self._waiting_customers.mean() <= 0
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import fmean
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _TWO_PHASE_CUTS = (8, 12, 16, 22, 30, 40, 54, 72, 96)
 _MANY_PHASE_CUTS = (4, 6, 8, 10, 12, 15, 18, 22, 27, 33)
 #: Levels are left out where their probability is below exp(-_DEPTH) of the largest.
 _DEPTH = 40.0
+_FEW_LEVELS, _FEW_STATES = 64, 64
 
 
 def solve(system: System) -> QueueResult:
@@ -53,7 +55,8 @@ def _best(system: System) -> QueueResult:
     """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
     whole = system.most_busy
     cuts = _TWO_PHASE_CUTS if system.phases.law.phases == 2 else _MANY_PHASE_CUTS
-    if _work(system, whole) <= 3 * _work(system, cuts[1]) + 1e7 and not _excess(system, whole):
+    small = system.last <= _FEW_LEVELS and _block(system, whole) <= _FEW_STATES
+    if small or (_work(system, whole) <= 3 * _work(system, cuts[1]) and not _excess(system, whole)):
         return _solve(system, whole)
     if excess := _excess(system, cuts[1]):
         raise TooLargeError(excess)
@@ -113,9 +116,11 @@ def _solve(system: System, cut: int) -> QueueResult:
         infinite = system.top is None and levels[-1] == system.n
         population = system.top if system.closed else None
         chain = QueueChain(flow.D0, flow.D1, servers, system.n, levels, infinite, population)
-        solution = solve_levels(chain.level, levels, infinite=infinite, pivot=system.mode)
-        edges = solution.masses[[0, -1]] * [levels[0] > 0, levels[-1] < system.last]
-        if abs(edges).max() < 1e-15:
+        pivot = system.mode if system.signed or not servers.counts_phases else None
+        solution = solve_levels(chain.level, levels, infinite=infinite, pivot=pivot)
+        low = abs(solution.masses[0]) if levels[0] > 0 else 0
+        high = abs(solution.masses[-1]) if levels[-1] < system.last else 0
+        if max(low, high) < 1e-15:
             return QueueResult(system, chain, solution)
         depth *= 3
         if excess := _excess(system, cut, depth):
@@ -124,21 +129,29 @@ def _solve(system: System, cut: int) -> QueueResult:
 
 def _levels(system: System, cut: int, depth: float) -> range:
     """The levels to solve for: all where that is cheap, so that tiny probabilities are kept."""
-    if system.last <= (2000 if system.phases.law.phases == 1 else 64):
+    if system.last <= (2000 if system.phases.law.phases == 1 else _FEW_LEVELS):
         return range(system.last + 1)
     window = system.window(depth)
     short_room = window[-1] > system.n and system.last - window[-1] <= 500
     return range(window[0], system.last + 1) if short_room else window
 
 
-def _block(system: System, cut: int) -> int:
-    return len(system.flow.D0) * states(system.phases.law.phases, min(cut, system.most_busy))
+def _block(system: System, cut: int) -> float:
+    """The number of states in the largest level."""
+    joint = states(system.phases.law.phases, min(cut, system.most_busy))
+    return float(min(len(system.flow.D0) * joint, 10**30))
+
+
+def _total(system: System, cut: int, depth: float, power: int) -> float:
+    """The sum over the levels of their number of states to a power, from a sample of levels."""
+    levels = _levels(system, cut, depth)
+    sample = levels[:: -(1 + len(levels) // 8)]
+    return len(levels) * fmean(_block(system, min(cut, j)) ** power for j in sample)
 
 
 def _work(system: System, cut: int, depth: float = _DEPTH) -> float:
-    """Levels times states cubed. Finding R costs as much as 20 levels."""
-    levels = len(_levels(system, cut, depth)) + 20 * (system.top is None)
-    return levels * float(min(_block(system, cut), 10**30)) ** 3
+    """The sum of states cubed. Finding R costs as much as 20 levels."""
+    return _total(system, cut, depth, 3) + 20 * (system.top is None) * _block(system, cut) ** 3
 
 
 def _excess(system: System, cut: int, depth: float = _DEPTH) -> str:
@@ -154,13 +167,13 @@ def _excess(system: System, cut: int, depth: float = _DEPTH) -> str:
         )
     if (
         block > MOST_STATES
-        or len(levels) * block**2 > MOST_ENTRIES
+        or _total(system, cut, depth, 2) > MOST_ENTRIES
         or _work(system, cut, depth) > MOST_WORK
     ):
         return (
             f"{system.n:,} servers with {system.phases.law.phases} service phases and "
             f"{len(system.flow.D0)} arrival phases need {len(levels):,} levels of "
-            f"{float(min(block, 10**30)):.4g} states. The limits are {MOST_STATES} states, "
+            f"{block:.4g} states. The limits are {MOST_STATES} states, "
             f"{MOST_ENTRIES:.1e} for levels × states² and {MOST_WORK:.0e} for levels × states³. "
             "Use fewer phases, with fit_cox2(law) or Moments(m1, m2), or simulate"
         )
