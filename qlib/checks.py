@@ -5,7 +5,7 @@ import numbers
 import reprlib
 from collections.abc import Collection
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ def real(name: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real | Decimal):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}")
-    if not abs(value) < 1e308:
+    if not -1e308 < cast("float", value) < 1e308:
         raise ValueError(f"{name} is {reprlib.repr(value)}, and must be finite")
     return float(value)
 

@@ -159,8 +159,9 @@ class Servers:
         self._start, self._out_of_first, self._finish, self._into_first = parts[:4]
         self._remove, self._among = parts[4:]
         if m > 1:
-            higher, up, down = (column.reshape(-1, m - 1, 1) for column in (higher, up, down))
-            np.add.at(self._among, (higher, higher.mT), down * T[1:, 1:] * up.mT)
+            shape = (-1, m - 1, 1)
+            higher, up, down = higher.reshape(shape), up.reshape(shape), down.reshape(shape)
+            np.add.at(self._among.ravel(), higher * size + higher.mT, down * T[1:, 1:] * up.mT)
         self._closing = np.ones(size) if self.counts_phases else np.eye(1, size)[0]
 
     def size(self, busy: int) -> int:
