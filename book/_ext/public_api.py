@@ -22,6 +22,8 @@ def public_names(module_name: str) -> list[tuple[str, object]]:
 
 def entry(name: str, value: object) -> str:
     """The autodoc directive for one object."""
+    if not callable(value):
+        return f".. data:: {name}\n   :value: {value!r}\n"
     if not inspect.isclass(value):
         return f".. autofunction:: {name}\n"
     if issubclass(value, Exception):
