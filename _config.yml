@@ -75,3 +75,11 @@ sphinx:
         \setcounter{tocdepth}{1}
         \setcounter{MaxMatrixCols}{20}
         \emergencystretch=3em
+        \IfFontExistsTF{DejaVu Sans Mono}{\setmonofont{DejaVu Sans Mono}[Scale=0.84]}{}
+        \fancypagestyle{normal}{\fancyhf{}\fancyhead[L]{\small\nouppercase{\leftmark}}%
+          \fancyhead[R]{\small\thepage}\renewcommand{\footrulewidth}{0pt}}
+        \AtBeginDocument{\renewcommand{\chaptermark}[1]{\markboth{#1}{}}}
+        % The bibliography's page has given it a heading already.
+        \renewenvironment{sphinxthebibliography}[1]
+          {\def\chapter##1##2{}\def\addcontentsline##1##2##3{}\begin{thebibliography}{#1}}
+          {\end{thebibliography}}

@@ -13,6 +13,7 @@ def prepare(app: Sphinx, page: nodes.document) -> None:
         return
     top = page.next_node(nodes.section)
     drop_folded_code(page)
+    unbox_proofs(page)
     restart_equations(top)
     if app.env.docname == app.config.root_doc:
         arrange_parts(top)
@@ -26,6 +27,16 @@ def drop_folded_code(page: nodes.document) -> None:
         elif cell.get("hide_mode") == "input":
             cell.children = [part for part in cell if part["nb_element"] != "cell_code_source"]
             del cell["hide_mode"]
+
+
+def unbox_proofs(page: nodes.document) -> None:
+    """Set a proof as running text that ends in a square, not as a box with an empty title."""
+    for box in list(page.findall(nodes.admonition)):
+        if box["ids"] == ["proof"]:
+            square = _latex(r"\unskip\nobreak\hfill$\square$\par\medskip")
+            last = box[-1] if isinstance(box[-1], nodes.paragraph) else box
+            last += square
+            box.parent.replace(box, box.children)
 
 
 def restart_equations(top: nodes.section) -> None:
@@ -68,6 +79,7 @@ def fit_to_page(app: Sphinx, book: nodes.document, name: str) -> None:
             formula[:] = [nodes.Text(rf"\adjustbox{{max width={room}}}{{$\displaystyle {body}$}}")]
     for image in book.findall(nodes.image):
         image.setdefault("align", "center")
+        image.setdefault("scale", 85)
 
 
 def _latex(commands: str) -> nodes.raw:

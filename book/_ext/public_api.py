@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -33,11 +34,7 @@ def entry(name: str, value: object) -> str:
     return (
         f".. autoclass:: {name}\n   :members:\n"
         f"   :inherited-members: {', '.join([*parents, 'tuple', 'object'])}\n"
-        + (
-            f"\n   .. rubric:: Also has all that :class:`~qlib.{parents[0]}` has\n"
-            if parents
-            else ""
-        )
+        + (f"\n   It has the methods of :class:`~qlib.{parents[0]}` too.\n" if parents else "")
     )
 
 
@@ -54,7 +51,17 @@ class PublicApi(SphinxDirective):
         return self.parse_text_to_nodes("\n\n".join([links, *entries]))
 
 
+def shorten_types(app: Sphinx, *details: object) -> None:
+    """Write the types that napoleon takes from annotations as a user would."""
+    lines = details[-1]
+    for k, line in enumerate(lines):
+        if line.startswith((":type ", ":vartype ")):
+            short = re.sub(r"numpy\.ndarray(\[tuple\[.*?\]\]\])?", "ndarray", line)
+            lines[k] = re.sub(r"\bqlib\.(?:\w+\.)+(\w+)", r"\1", short)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the directive."""
+    app.connect("autodoc-process-docstring", shorten_types, priority=600)  # after napoleon
     app.add_directive("public-api", PublicApi)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
