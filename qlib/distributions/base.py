@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -209,14 +209,16 @@ class Law(Distribution):
         if beyond == 0:
             return math.inf
 
+        @cache  # brentq asks again for the ends of the bracket
         def excess(t: float) -> float:
             return float(self._sf(np.array([t]))[0]) - beyond
 
         low, high = 0.0, abs(self.mean()) / at_zero
+        step = min(high, math.sqrt(abs(self.var())) / at_zero) or high
         for _ in range(200):
             if excess(high) <= 0:
                 return float(optimize.brentq(excess, low, high, xtol=1e-14 * high, rtol=1e-12))
-            low, high = high, 2 * high
+            low, high, step = high, high + step, 2 * step
         raise ConvergenceError(f"the tail is not known well enough to find where it is {beyond:g}")
 
     def _draw(self, ax: Any, **style: Any) -> None:

@@ -104,8 +104,23 @@ class SumOfTimes(PassageTime):
 
     @cached_property
     def passage(self) -> Passage:  # type: ignore[override]
-        """Both as one passage. Moments and transforms do without it."""
+        """Both as one passage."""
         return self._parts[0].then(self._parts[1])
+
+    @property
+    def _above_zero(self) -> float:
+        return 1.0
+
+    def _sf(self, t: Array) -> Array:
+        return super()._sf(t) if self._is_small else TimeDistribution._sf(self, t)
+
+    def _pdf(self, t: Array) -> Array:
+        return super()._pdf(t) if self._is_small else TimeDistribution._pdf(self, t)
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether to join the two passages; a long one is better left to its own transform."""
+        return self._parts[0].is_dense and self._parts[1].is_dense
 
     def _moment(self, k: int) -> float:
         first, second = ([1.0, *map(part.moment, range(1, k + 1))] for part in self._parts)

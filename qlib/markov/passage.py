@@ -1,7 +1,7 @@
 """The time until a chain leaves a set of states."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from qlib.markov.inversion import invert
 Stage = tuple[Array, Array | None]
 
 _DENSE_STATES = 200
+_BATCHED_STATES = 40
 _TAYLOR_TERMS = 20
 
 
@@ -57,14 +58,10 @@ class Passage:
         return passage
 
     def then(self, other: "Passage") -> "Passage":
-        """The passage followed by another; it is skipped with the chance 1 - `mass`."""
+        """A dense passage followed by another; it is skipped with the chance 1 - `mass`."""
         start = np.concatenate([self.start, (1 - self.mass) * other.start])
         handover = np.outer(-(self.T @ self.closing), other.start)
-        if not (self._dense and other._dense):
-            blocks = [[sparse.csr_array(self.T), handover], [None, other.T]]
-            T = sparse.block_array(blocks, format="csr")
-        else:
-            T = np.block([[self.T, handover], [np.zeros_like(handover.T), other.T]])
+        T = np.block([[self.T, handover], [np.zeros_like(handover.T), other.T]])
         return Passage(start, T, np.concatenate([self.closing, other.closing]))
 
     @property
@@ -78,13 +75,13 @@ class Passage:
         if len(columns) <= k:
             solve = self._solver(0.0)
             # A sparse factorisation is too large to keep, so it gives four moments at once.
-            for order in range(len(columns), (k if self._dense else max(k, 4)) + 1):
+            for order in range(len(columns), (k if self.is_dense else max(k, 4)) + 1):
                 columns[order] = order * solve(columns[order - 1])
         return float(self.start @ columns[k])
 
     def survival_transform(self, s: Array) -> Array:
         """The Laplace transform of the survival function, ``start (s I - T)^(-1) closing``."""
-        return np.array([self.start @ self._solver(point)(self.closing) for point in s])
+        return self._transform(s, self.closing)
 
     def survival(self, t: Array) -> Array:
         """The chance that the passage lasts longer than each of the times t."""
@@ -95,7 +92,8 @@ class Passage:
         return self._evolved(t, density=True)
 
     @property
-    def _dense(self) -> bool:
+    def is_dense(self) -> bool:
+        """Whether T is held as an ordinary array."""
         return isinstance(self.T, np.ndarray)
 
     @cached_property
@@ -105,29 +103,45 @@ class Passage:
     def _solver(self, s: complex) -> Callable[[Array], Array]:
         """Factorise ``s I - T``, and return the function that solves with it."""
         size = len(self.start)
-        if self._dense:
+        if self.is_dense:
             return inverse(s * identity(size) - self.T if s else -self.T).__matmul__
         shifted = sparse.csc_array(s * sparse.eye_array(size) - self.T)
         lu = splu(shifted)
         return lambda column: lu.solve(column.astype(shifted.dtype))
 
+    def _transform(self, s: Array, column: Array) -> Array:
+        """``start (s I - T)^(-1) column`` for each s."""
+        size = len(self.start)
+        if size > _BATCHED_STATES:
+            return np.array([self.start @ self._solver(point)(column) for point in s])
+        return np.asarray(self.start @ inverse(s[:, None, None] * identity(size) - self.T) @ column)
+
     @cached_property
     def _rate(self) -> float:
+        """The rate of the ticks. An ordinary chain needs only its fastest rate of leaving."""
+        diagonal = self.T.diagonal()
+        if not self.is_dense and (self.T < 0).sum() == (diagonal < 0).sum():
+            return float(-diagonal.min())
         return float(abs(self.T).sum(axis=1).max())
+
+    @property
+    def _most_ticks(self) -> float:
+        """Past this many ticks it is cheaper to invert the transform."""
+        return 20_000 + 2 * len(self.start)
 
     def _evolved(self, t: Array, *, density: bool) -> Array:
         column = -(self.T @ self.closing) if density else self.closing
         with np.errstate(over="ignore"):
             ticks = np.minimum(self._rate * t, 1e300)
-        if self._dense:
+        if self.is_dense:
             return self._by_squaring(ticks, column)
-        # The transform is inverted where fast states would make the ticks too many to follow.
-        many = 20_000 + 2 * len(self.start)
         return np.array(
             [
                 self._by_ticks(mean, density=density)
-                if mean <= many
-                else self._by_inversion(time, column, 1 / time if density else 1.0)
+                if mean <= self._most_ticks
+                else invert(
+                    lambda s: self._transform(s, column), time, 1 / time if density else 1.0
+                )
                 for time, mean in zip(t, ticks, strict=True)
             ]
         )
@@ -165,13 +179,6 @@ class Passage:
         masses = np.array(left[k[0] : k[-1] + 2])
         values = -self._rate * np.diff(masses) if density else masses[:-1]
         return float(weights @ values / weights.sum())
-
-    def _by_inversion(self, time: float, column: Array, unit: float) -> float:
-        return invert(
-            lambda s: np.array([self.start @ self._solver(point)(column) for point in s]),
-            time,
-            unit,
-        )
 
 
 class StagedPassage(Passage):
@@ -211,28 +218,43 @@ class StagedPassage(Passage):
         return T.toarray() if size <= _DENSE_STATES else T
 
     def moment(self, k: int) -> float:
-        """The k-th moment. One sweep through the stages gives the first four."""
+        """The k-th moment. One sweep through the stages, last first, gives the first four."""
         if k not in self._columns:
-            swept = self._sweep(0.0, self.closing, max(k, 4))
-            for order, column in enumerate(swept, start=1):
+            found = np.empty((max(k, 4), len(self.start)))
+            for here, later, resolvent, onward in self._backwards(np.zeros(())):
+                part = self.closing[here]
+                for power in found:
+                    part = resolvent @ (part if onward is None else part + onward @ power[later])
+                    power[here] = part
+            for order, column in enumerate(found, start=1):
                 self._columns[order] = float(math.factorial(order)) * column
         return float(self.start @ self._columns[k])
 
-    def _solver(self, s: complex) -> Callable[[Array], Array]:
-        return lambda column: self._sweep(s, column, 1)[0]
+    def _transform(self, s: Array, column: Array) -> Array:
+        batches = 1 + len(s) * int(np.diff(self._edges).max()) ** 2 // 2**21
+        found = []
+        for points in np.array_split(s, min(batches, len(s))):
+            total, parts = np.zeros_like(points, dtype=np.result_type(s, float)), np.empty(0)
+            for here, _, resolvent, onward in self._backwards(points):
+                rest = column[here] if onward is None else column[here] + parts @ onward.T
+                parts = (resolvent @ rest[..., None])[..., 0]
+                total += parts @ self.start[here]
+            found.append(total)
+        return np.concatenate(found)
 
-    def _sweep(self, s: complex, column: Array, powers: int) -> Array:
-        """Apply the first `powers` powers of ``(s I - T)^(-1)`` to a column, last stage first."""
-        found = np.empty((powers, len(column)), dtype=np.result_type(s, float))
+    def _backwards(self, s: Array) -> Iterator[tuple[slice, slice, Array, Array | None]]:
+        """Last stage first: its states, the next one's, ``(s I - local)^(-1)``, and onward."""
         seen, later = None, slice(0)
         for j in range(len(self._edges) - 2, -1, -1):
             local, onward = self._stage(j)
             if local is not seen:
-                seen, resolvent = local, inverse(s * np.eye(len(local)) - local)
+                seen, resolvent = local, inverse(s[..., None, None] * identity(len(local)) - local)
             here = slice(self._edges[j], self._edges[j + 1])
-            part = column[here]
-            for power in found:
-                part = resolvent @ (part if onward is None else part + onward @ power[later])
-                power[here] = part
+            yield here, later, resolvent, onward
             later = here
-        return found
+
+    @cached_property
+    def _most_ticks(self) -> float:
+        # Costs in nanoseconds: the dozen inversions of a quantile, against one tick.
+        sizes = np.diff(self._edges)
+        return float(12 * np.sum(40_000 + 300.0 * sizes**2) / (8000 + self.T.nnz))

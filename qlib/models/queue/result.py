@@ -26,8 +26,8 @@ class QueueResult(Result):
     utilization
         The mean share of the servers that are busy.
     residual
-        The larger of two relative errors: of the mean number of busy servers against the work that
-        is admitted, and of the cut of the servers' phases against a lower cut.
+        The largest of the relative errors of the mean numbers of busy and idle servers against
+        the work that is admitted, and of the cut of the servers' phases against a lower cut.
 
     Examples
     --------
@@ -48,19 +48,30 @@ class QueueResult(Result):
     ) -> None:
         self._set(_system=system, chain=chain, solution=solution)
         n, levels, mean = system.n, chain.levels, system.service.mean()
-        busy = float(np.minimum(levels, n) @ solution.masses) + n * self._beyond
+        working = np.minimum(np.arange(levels[0], levels[-1] + 1), n)
+        busy = float(working @ solution.masses) + n * self._beyond
+        errors = [cut_error]
         if system.top is None:
-            throughput = system.offered / mean
-            rounding = 1e-15 / (1 - system.offered / n)  # R is this sensitive to its input
+            # Next to a load of 1 the idle servers are the sharper test, and rounding the load
+            # itself costs digits.
+            throughput, spare = system.offered / mean, n - system.offered
+            errors += [float((n - working) @ solution.masses) / spare - 1]
+            errors += [2e-16 * system.phases.law.phases * n / spare]
         else:
-            throughput, rounding = float(self._found[: levels[-1]].sum()), 0.0
-        residual = max(abs(busy / (throughput * mean) - 1), cut_error, rounding)
+            throughput = float(self._found[: levels[-1]].sum())
+        self._set(throughput=throughput, utilization=min(busy / n, 1.0))
+        if chain.infinite and system.is_stiff:  # Little's law sees errors in rare, slow states
+            queue = CountDistribution([0.0], self._tail(chain.closing(n))).mean()
+            errors += [
+                (chain.wait(solution, throughput).moment(1) * throughput - queue)
+                / (abs(queue) + 1e-6)
+            ]
+        residual = float(np.abs([busy / (throughput * mean) - 1, *errors]).max())
         fits = {"arrivals": system.flow.fitted_by, "service": system.phases.fitted_by}
         method = "matrix-geometric" if chain.infinite else "level by level"
         if 0 < chain.servers.degree < system.most_busy:
             method += f", equilibrium basis cut at degree {chain.servers.degree}"
-        self._set(throughput=throughput, utilization=min(busy / n, 1.0), residual=residual)
-        self._set(exact=not any(fits.values()), method=describe(method, **fits))
+        self._set(residual=residual, exact=not any(fits.values()), method=describe(method, **fits))
 
     @cached_property
     def number(self) -> CountDistribution:
@@ -178,13 +189,16 @@ class QueueResult(Result):
         return SIGNED_NOISE if self._system.signed else max(NOISE, 10 * self.residual)
 
     def _counts(self, head: Array, *, at_arrival: bool = False) -> CountDistribution:
-        chain, R, tail = self.chain, self.solution.R, None
-        if R is not None:
-            column = (
-                chain.arrival_column() / self.throughput if at_arrival else chain.closing(chain.n)
-            )
-            tail = GeometricTail(self.solution.vectors[-1] @ R, R, column)
-        return CountDistribution(head, tail, noise=self._noise)
+        chain = self.chain
+        if not chain.infinite:
+            return CountDistribution(head, noise=self._noise)
+        column = chain.arrival_column() / self.throughput if at_arrival else chain.closing(chain.n)
+        return CountDistribution(head, self._tail(column), noise=self._noise)
+
+    def _tail(self, column: Array) -> GeometricTail:
+        R = self.solution.R
+        assert R is not None
+        return GeometricTail(self.solution.vectors[-1] @ R, R, column)
 
     def _chance(self, value: float) -> float:
         clipped = min(max(float(value), 0.0), 1.0)

@@ -51,6 +51,13 @@ class System:
         """Whether a law is a signed measure."""
         return self.flow.signed or not self.phases.law.is_distribution
 
+    @property
+    def is_stiff(self) -> bool:
+        """Whether a phase lasts far longer than the mean of its law."""
+        slowest_gap = -max(self.flow.D0.diagonal().tolist()) / arrival_rate(self.arrivals)
+        slowest_service = -max(self.phases.law.T.diagonal().tolist()) * self.service.mean()
+        return bool(min(slowest_gap, slowest_service) < 1e-3)
+
     @cached_property
     def mode(self) -> int:
         """The likeliest level, if all times were exponential."""
