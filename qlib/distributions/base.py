@@ -34,6 +34,13 @@ class Distribution(Frozen, ABC):
     """A distribution on the non-negative numbers. All its functions are vectorised.
 
     A subclass gives `_moment`, `_ppf`, and `_sf` for flat arrays of finite points from 0 up.
+
+    Examples
+    --------
+    >>> from qlib import Distribution, Exponential, Poisson, Queue
+    >>> number = Queue(Poisson(0.5), Exponential(rate=1)).solve().number
+    >>> isinstance(number, Distribution), number.sf([0, 1, 2])
+    (True, array([0.5  , 0.25 , 0.125]))
     """
 
     #: Whether to warn of a probability outside [0, 1], which a signed fit can lead to.
@@ -155,6 +162,13 @@ class Law(Distribution):
     """The distribution of a length of time: a gap, a service, a wait.
 
     A subclass adds `_pdf`, and overrides `_ppf`, `_lst` and `_rvs` where it has a formula.
+
+    Examples
+    --------
+    >>> from qlib import Erlang, Law
+    >>> law = Erlang(2, mean=1)
+    >>> isinstance(law, Law), round(law.lst(2), 6), law.non_markov(2)
+    (True, 0.25, -0.5)
     """
 
     @abstractmethod

@@ -143,7 +143,7 @@ class QueueChain:
             # commutes with this T (Horváth, Van Houdt and Telek).
             serving = kron(identity(len(self.D0)), self.servers.within(self.n))
             T = serving + solution.R @ self._plain(self.n + 1).down
-            return Passage(solution.last_and_above / throughput, T, self.arrival_column())
+            return Passage(solution.last_and_above, T, self.arrival_column() / throughput)
         ahead = range(self.levels[-1] - 1, self.n - 1, -1)
         nobody = np.zeros(self.servers.size(self.n))
         starts = [

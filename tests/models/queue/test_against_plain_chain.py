@@ -131,3 +131,14 @@ def test_conservation_laws(gap_scv, service_scv, n, load, room, unit):
     assert result.number.mean() == pytest.approx(flow * result.sojourn.mean(), rel=1e-8)
     assert result.interdeparture.mean() * flow == pytest.approx(1, rel=1e-8)
     assert result.residual < 1e-7
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("name", ["waiting", "sojourn", "interdeparture"])
+def test_probabilities_do_not_depend_on_the_unit_of_time(name, unit):
+    def law(u):
+        return getattr(Queue(Gamma(mean=u, scv=2), Gamma(mean=2.4 * u, scv=3), 3).solve(), name)
+
+    assert law(unit).sf(2 * unit) == pytest.approx(law(1).sf(2), rel=1e-12)
+    assert law(unit).pdf(2 * unit) * unit == pytest.approx(law(1).pdf(2), rel=1e-12)
+    assert law(unit).ppf(0.9) / unit == pytest.approx(law(1).ppf(0.9), rel=1e-10)
