@@ -137,7 +137,7 @@ def bad_mathematics(seen):
             const walker = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
             while (walker.nextNode()) {
                 const { parentElement, data } = walker.currentNode;
-                if (parentElement.closest("pre, code, .sig, script, style, mjx-container")) continue;
+                if (parentElement.closest("pre,code,.sig,script,style,mjx-container")) continue;
                 if (/\\[a-zA-Z([]|\$\$|\$[^\s\d]|[_^]\{|:::|\{(cite|ref|eq|doc)[:}]/.test(data))
                     note("raw markup", data);
             }
