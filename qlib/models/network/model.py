@@ -1,4 +1,4 @@
-"""The description of an open network and of its nodes."""
+"""The description of an open network."""
 
 import reprlib
 from collections.abc import Iterable
@@ -9,56 +9,13 @@ from numpy.typing import ArrayLike
 
 from qlib import checks
 from qlib.checks import Array
-from qlib.distributions.adapter import as_law
 from qlib.distributions.arrivals import Arrivals, as_arrivals
-from qlib.distributions.base import Law
 from qlib.frozen import Model
 from qlib.markov.stationary import reachable
-
-REMOVALS = ("disaster", "in_service", "head", "tail")
-
-
-class Node(Model):
-    """One station of a `Network`: servers that share a first-come first-served queue.
-
-    Parameters
-    ----------
-    service
-        The law of a service time.
-    servers
-        The number of servers.
-    negative_rate
-        The rate of the node's own Poisson stream of negative customers. If it is left out, the
-        node takes the network's rate; 0 shields it from that.
-    removal
-        Whom a negative customer removes, whether it comes from outside or is a signal:
-        ``"in_service"``, ``"head"``, ``"tail"`` or ``"disaster"``, as in `NegativeQueue`.
-
-    Examples
-    --------
-    >>> from qlib import Exponential
-    >>> Node(Exponential(rate=2), servers=3)
-    Node(service=Exponential(rate=2), servers=3, negative_rate=None, removal='in_service')
-    """
-
-    service: Law
-    servers: int
-    negative_rate: float | None
-    removal: str
-
-    def __init__(
-        self,
-        service: Any,
-        servers: int = 1,
-        negative_rate: float | None = None,
-        removal: str = "in_service",
-    ) -> None:
-        self._set(
-            service=as_law(service, "service"),
-            servers=checks.whole("servers", servers),
-            negative_rate=_optional_rate(negative_rate),
-            removal=checks.choice("removal", removal, REMOVALS),
-        )
+from qlib.models.network import decomposition, published
+from qlib.models.network.layout import Layout
+from qlib.models.network.node import Node, optional_rate
+from qlib.models.network.result import NetworkResult
 
 
 class Network(Model):
@@ -130,7 +87,7 @@ class Network(Model):
             for name, matrix in (("routing", routing), ("signals", signals))
         )
         checks.substochastic("routing + signals", onward + negative)
-        everywhere = _optional_rate(negative_rate)
+        everywhere = optional_rate(negative_rate)
         own = [node.negative_rate for node in self.nodes]
         rates = np.array([(everywhere or 0.0) if rate is None else rate for rate in own])
         self._set(entry=first, routing=onward, signals=negative)
@@ -169,6 +126,53 @@ class Network(Model):
             )
         return cls(arrivals, nodes, routes[0, :-1], routes[1:, :-1], negative_rate=negative_rate)
 
+    def solve(self, method: str = "decomposition", *, max_iterations: int = 100) -> NetworkResult:
+        """Find the steady state, by solving each node as a queue of its own.
+
+        Parameters
+        ----------
+        method
+            ``"decomposition"`` thins each node's outflow by its chance of service, and carries the
+            variability of the departures through splitting, merging and feedback, to a fixed
+            point. Networks with a product form, Jackson's and Gelenbe's among them, are
+            recognised, and their flows, numbers and mean sojourn are exact.
+
+            ``"published"`` is the method in the documentation of most-queue: Poisson flows that
+            are not thinned, a gamma law for each visit, and finite differences. With negative
+            customers it overstates the load, and warns of that.
+        max_iterations
+            The most steps that a fixed point may take.
+
+        Raises
+        ------
+        UnstableError
+            If a node is overloaded at the fixed point.
+        ConvergenceError
+            If the fixed point does not settle.
+        TooLargeError
+            If more than 1,000 nodes are visited and there is no product form, or if a node is
+            past the limits of `Queue` or `NegativeQueue`.
+
+        Examples
+        --------
+        Three M/M/1 nodes in a row, each of which loses 3 customers in 13:
+
+        >>> from qlib import Exponential, Poisson
+        >>> nodes = [Node(Exponential(rate=1))] * 3
+        >>> line = Network(Poisson(0.7), nodes, routing=np.eye(3, k=1), negative_rate=0.3)
+        >>> result = line.solve()
+        >>> result.exact, result.arrival_rates.round(3), round(result.sojourn.mean(), 3)
+        (True, array([0.7  , 0.538, 0.414]), 3.345)
+        """
+        method = checks.choice("method", method, ("decomposition", "published"))
+        most = checks.whole("max_iterations", max_iterations)
+        layout = Layout(
+            self.arrivals, self.nodes, self.entry, self.routing, self.signals, self.negative_rates
+        )
+        return (
+            published.solve(layout) if method == "published" else decomposition.solve(layout, most)
+        )
+
     def _check_way_out(self) -> None:
         visited = reachable(self.routing, self.entry)
         removes = (self.negative_rates > 0) | self.signals[visited].any(axis=0)
@@ -180,15 +184,6 @@ class Network(Model):
                 f"{reprlib.repr(trapped.tolist())} of routing sum to 1 and lead only to one "
                 "another, and no negative customers come there"
             )
-
-
-def _optional_rate(rate: float | None) -> float | None:
-    if np.ndim(rate):  # type: ignore[arg-type]
-        raise TypeError(
-            f"negative_rate must be one number, not {reprlib.repr(rate)}: for a rate at each "
-            "node, give each Node its own negative_rate"
-        )
-    return None if rate is None else checks.nonnegative("negative_rate", rate)
 
 
 def _checked_nodes(nodes: Iterable[Node]) -> tuple[Node, ...]:

@@ -1,0 +1,125 @@
+"""A node cut out of its network: the queue that stands for it at given flows."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from qlib.distributions.arrivals import MAP, Arrivals, Poisson
+from qlib.distributions.base import Law
+from qlib.distributions.fitting import Phases, as_phases
+from qlib.errors import ApproximationWarning, ConvergenceError, warn
+from qlib.models.negative.limit import max_arrival_rate
+from qlib.models.negative.model import NegativeQueue
+from qlib.models.network import streams
+from qlib.models.network.node import Node
+
+#: Below this load a node serves one customer at a time, to every digit.
+LEAST_LOAD = 1e-18
+#: While the flows are being sought, a queue this close to its limit counts as never empty.
+_NEAR_LIMIT = 1 - 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A node, with what the network makes of its input.
+
+    A customer who comes back while the queue still bears the mark of their last visit might as
+    well have stayed on the server. Such visits are joined into one *stay*.
+    """
+
+    index: int
+    node: Node
+    #: The arrivals from outside, if they are not Poisson.
+    outside: Arrivals | None
+    #: Whether customers come from other nodes.
+    fed: bool
+    #: The scv of the renewal stream that stands for all arrivals but those of an outside `MAP`.
+    scv: float = 1.0
+    #: The chance that a completed service is followed by another in the same stay.
+    again: float = 0.0
+
+    @cached_property
+    def stay(self) -> Law:
+        """The service time of a stay."""
+        return streams.repeated(self.node.service, self.again)
+
+    @cached_property
+    def _phases(self) -> Phases:
+        with naming(self.index):
+            return as_phases(self.stay)
+
+    @property
+    def exponential(self) -> bool:
+        """Whether the service time has one phase."""
+        return self._phases.law.phases == 1
+
+    def stays(self, rate: float, gamma: float) -> NegativeQueue:
+        """The queue of stays, which begin at the given rate."""
+        alone = self.outside is not None and not self.fed
+        arrivals = self.outside if alone else self._arrivals(rate)
+        return NegativeQueue(arrivals, self.stay, self.node.servers, gamma, self.node.removal)
+
+    def visits(self, rate: float, gamma: float) -> NegativeQueue:
+        """The queue of single visits, as if all who come back were new."""
+        node = self.node
+        return NegativeQueue(self._arrivals(rate), node.service, node.servers, gamma, node.removal)
+
+    def _arrivals(self, rate: float) -> Arrivals:
+        least = LEAST_LOAD / self.stay.mean()
+        if rate < least:
+            return Poisson(least)
+        if not isinstance(self.outside, MAP):
+            return streams.renewal(rate, self.scv)
+        rest = rate - self.outside.rate
+        if rest <= 1e-12 * rate:
+            return self.outside
+        return streams.merge(self.outside, streams.renewal(rest, self.scv))
+
+    def limit(self, gamma: float) -> float:
+        """The rate of stays below which the node is stable."""
+        node, laws = self.node, [self.stay]
+        if gamma and self._phases.fitted_by:
+            laws.append(self._phases.law)
+        return min(max_arrival_rate(law, node.servers, gamma, node.removal) for law in laws)
+
+    def throughput(self, rate: float, gamma: float) -> float:
+        """The rate of stays that end in a completed service. An overloaded node works flat out."""
+        node = self.node
+        if not gamma:
+            return min(rate, self.limit(0))
+        if self.exponential and node.servers == 1 and self.scv == 1 and self.outside is None:
+            return _single_server(rate, 1 / self.stay.mean(), gamma, node.removal)
+        with naming(self.index, quiet=True):
+            limit = self.limit(gamma)
+            if rate >= _NEAR_LIMIT * limit:
+                return (limit - gamma) * min(rate / limit, 1)
+            return rate * min(self.stays(rate, gamma).solve().served_probability, 1)
+
+
+def _single_server(rate: float, mu: float, gamma: float, removal: str) -> float:
+    """The throughput of M/M/1: mu times the ratio of its geometric law."""
+    if removal != "disaster":
+        return mu * min(rate / (mu + gamma), 1)
+    root = math.sqrt((rate - mu) ** 2 + gamma * (gamma + 2 * (rate + mu)))
+    return 2 * mu * rate / (rate + mu + gamma + root)
+
+
+@contextlib.contextmanager
+def naming(index: int, *, quiet: bool = False) -> Iterator[None]:
+    """Put the node's number before its errors and its warnings, or drop the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore" if quiet else "always", ApproximationWarning)
+        try:
+            yield
+        except (ValueError, ConvergenceError) as error:
+            if not str(error).startswith("at node "):
+                error.args = (f"at node {index}, {error}",)
+            raise
+    for one in caught:
+        if one.category is ApproximationWarning:
+            warn(f"at node {index}, {one.message}")
+        else:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
