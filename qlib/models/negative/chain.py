@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qlib.checks import Array
-from qlib.markov.algebra import kron
+from qlib.markov.algebra import identity, kron
 from qlib.markov.levels import Level, LevelSolution, solve_levels
 from qlib.markov.passage import Passage
 from qlib.markov.stationary import stationary
@@ -33,11 +33,7 @@ class NegativeChain:
 
     def by_phase(self, block: Array) -> Array:
         """A move of the servers that leaves the arrival phase as it is."""
-        return kron(self._identity, block)
-
-    @cached_property
-    def _identity(self) -> Array:
-        return np.eye(len(self.D0))
+        return kron(identity(len(self.D0)), block)
 
     def removing(self, j: int) -> Array:
         """What the removal of one of j customers does to the servers' phases."""

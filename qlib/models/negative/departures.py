@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qlib.distributions.phases import PhaseLaw
 from qlib.markov.algebra import kron
 from qlib.models.negative.absorption import Blocks, Spread, absorption
 from qlib.models.negative.chain import Steady
@@ -40,6 +41,21 @@ class Departures:
         found = absorption(self._level, starts, [], s)
         from_empty = inv(phases - found[..., 1:, 1:]) @ found[..., 1:, :1]
         return found[..., :1, :1] + found[..., :1, 1:] @ from_empty
+
+    def restart_excess(self, service: PhaseLaw) -> float:
+        """Roughly what a signed service law adds to the gap's scv, through disasters.
+
+        If the law's cdf B begins below 0, then the chance that an emptied system has completed
+        nothing by the time t, ``exp(-rate * integral of B)``, rises above 1, and with many
+        servers far above it.
+        """
+        steady, gamma = self.steady, self.steady.chain.gamma
+        t, step = np.linspace(0, service.mean(), 50, retstep=True)
+        B = 1 - service.passage.survival(t)
+        growth = -steady.arrival_rate * np.cumsum(B) * step
+        growth = np.clip(growth, 0, min(steady.chain.n * max(-B.min(), 0), 100))
+        second_moment = 2 * t @ (np.expm1(growth) * np.exp(-gamma * t)) * step
+        return float(gamma * steady.throughput * second_moment)
 
     def _level(self, j: int) -> Blocks:
         chain = self.steady.chain

@@ -20,13 +20,17 @@ def max_arrival_rate(service: Law, n: int, gamma: float, removal: str) -> float:
     return n / holding_time(service, gamma / n)
 
 
-@lru_cache(maxsize=256)
 def holding_time(service: Law, hazard: float) -> float:
     """The mean of a service that is cut short at the rate `hazard`: ``(1 - lst) / hazard``."""
     if isinstance(service, Moments):
         service = as_phases(service).law
     if isinstance(service, PhaseLaw) and service.phases <= 200:
         return float(service.passage.survival_transform(np.array([hazard]))[0])
+    return _from_transform(service, hazard)
+
+
+@lru_cache(maxsize=256)  # the transform may be an integral, and a network asks again and again
+def _from_transform(service: Law, hazard: float) -> float:
     if hazard * service.mean() < 1e-5:  # the difference would lose more than the series does
         correction = hazard * service.moment(2) / 2
         if correction < 1e-3 * service.mean():

@@ -9,8 +9,9 @@ import numpy as np
 from qlib.checks import Array
 from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
+from qlib.distributions.phases import PhaseLaw
 from qlib.distributions.times import PassageTime, TimeDistribution
-from qlib.errors import TooLargeError
+from qlib.errors import TooLargeError, warn
 from qlib.markov.passage import Passage
 from qlib.models.negative.chain import Steady
 from qlib.models.negative.departures import Departures
@@ -21,6 +22,9 @@ from qlib.models.queue.result import QueueResult
 from qlib.models.queue.system import System
 from qlib.models.result import Result, describe
 from qlib.tables import Table
+
+#: A probability this small cannot be divided by, and counts as 0.
+_NONE = 1e-250
 
 
 class NegativeResult(Result):
@@ -102,11 +106,11 @@ class NegativeResult(Result):
         title = "Queue with negative customers"
         fields = ["number", "queue_length"]
         numbers = ["wait_probability", "served_probability", "throughput", "utilization"]
-        times = ["waiting", "sojourn"]
-        times += ["sojourn_served", "interdeparture"] if self.served_probability > 0 else []
-        times += ["sojourn_removed"] if self.removed_probability > 0 else []
+        served, removed = self.served_probability > _NONE, self.removed_probability > _NONE
+        exists = {"sojourn_served": served, "sojourn_removed": removed, "interdeparture": served}
+        times = ["waiting", "sojourn", *(name for name in exists if exists[name])]
         try:
-            return self._summary(title, fields + sorted(times, reverse=True) + numbers)
+            return self._summary(title, fields + times + numbers)
         except TooLargeError:
             return self._summary(title, fields + numbers)
 
@@ -138,13 +142,14 @@ class WithNegatives(NegativeResult):
     """The figures of a solved `NegativeChain`. `error` is that of its stationary vectors."""
 
     steady: Steady
+    _service: PhaseLaw
     _error: float
     _noise: float
 
     def __init__(self, system: System, steady: Steady, error: float) -> None:
         chain = steady.chain
         noise = SIGNED_NOISE if system.signed else max(NOISE, 10 * error)
-        self._set(steady=steady, _error=error, _noise=noise)
+        self._set(steady=steady, _service=system.phases.law, _error=error, _noise=noise)
         fits = {"arrivals": system.flow.fitted_by, "service": system.phases.fitted_by}
         method = "matrix-geometric, with a tagged customer"
         if 0 < chain.servers.degree < chain.n:
@@ -232,6 +237,13 @@ class WithNegatives(NegativeResult):
         """The time between two completed services."""
         self._share("served_probability", "interdeparture")
         departures, mean = Departures(self.steady), 1 / self.throughput
+        signed = not self._service.is_distribution
+        if signed and self._disasters and departures.restart_excess(self._service) > 0.02:
+            warn(
+                "the spread of the interdeparture time is not reliable: the two-phase service law "
+                "has a negative density near 0, which many fresh servers magnify after each "
+                "disaster. Use fit_phase_type, or simulate"
+            )
         return TransformTime(Transforms(departures.gap, mean, departures.sizes()), [1.0], mean)
 
     @property
@@ -258,11 +270,11 @@ class WithNegatives(NegativeResult):
     @property
     def _no_queue(self) -> bool:
         """Whether the queue is too small for floating point, or is lost in noise."""
-        return -NOISE <= min(self.steady.mean_queue, self.steady.busy[-1]) <= 1e-250
+        return -NOISE <= min(self.steady.mean_queue, self.steady.busy[-1]) <= _NONE
 
     def _share(self, name: str, field: str) -> float:
         share: float = getattr(self, name)
-        if share <= 1e-250:
+        if share <= _NONE:
             raise ValueError(f"{name} came out as {share:.3g}, so there is no {field}")
         return share
 

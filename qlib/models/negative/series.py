@@ -85,7 +85,7 @@ def values(matrix: Transform) -> Array:
 def inv(matrix: Transform) -> Transform:
     """The inverse matrix."""
     if not isinstance(matrix, Series):
-        return np.linalg.inv(matrix)
+        return inverse(matrix)
     found = np.empty_like(matrix.terms)
     found[0] = inverse(matrix.terms[0])
     later = -found[0] @ matrix.terms[1:]
@@ -117,7 +117,7 @@ def descent(down: Array, local: Transform, up: Array) -> Transform:
     if not down.any():
         return local * 0.0
     if not isinstance(local, Series):
-        return np.array([descent_matrix(down, block, up) for block in local])
+        return descent_matrix(*np.broadcast_arrays(down, local, up))
     # Given the earlier coefficients of G, the next one solves a linear equation.
     G = np.zeros_like(local.terms)
     G[0] = descent_matrix(down, local.terms[0], up)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from qlib.checks import Array
 from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import NOISE, SIGNED_NOISE, Law
 from qlib.distributions.laws import Moments
@@ -58,10 +59,11 @@ def solve(system: System, gamma: float, removal: str) -> WithNegatives:
 def _spare_capacity(system: System, gamma: float, removal: str) -> float:
     """The share of the limit that the arrival rate leaves free, or an `UnstableError`."""
     n, rate = system.n, arrival_rate(system.arrivals)
-    if rate >= n / system.service.mean():  # otherwise the real law's transform is not needed
+    if system.phases.fitted_by and system.offered >= n:  # below that, any law is stable
         _check_limit(system, limit.max_arrival_rate(system.service, n, gamma, removal), "")
     most = limit.max_arrival_rate(system.phases.law, n, gamma, removal)
-    _check_limit(system, most, f" for the law from {system.phases.fitted_by}")
+    fitted_by = system.phases.fitted_by if removal == "in_service" else None
+    _check_limit(system, most, f" for the law from {fitted_by}" if fitted_by else "")
     return 1 - rate / most
 
 
@@ -195,5 +197,5 @@ def _poor_fit(system: System, steady: Steady) -> str:
 
 
 @lru_cache(maxsize=256)
-def _typical_times(law: Law) -> np.ndarray:
+def _typical_times(law: Law) -> Array:
     return np.asarray(law.ppf((np.arange(400) + 0.5) / 400))

@@ -19,9 +19,11 @@ MOST_MOMENTS = 32
 MOST_WORK_FOR_MOMENTS, MOST_WORK_FOR_POINTS = 1e10, 2e9
 
 #: Aliasing costs exp(-_A), and the transform's rounding errors grow by exp(_A / 2).
-_A = 22.0
+_A = 21.0
+#: Rounding errors grow most at the end of a window, so the times keep clear of it.
+_MARGIN = 1.25
 _AVERAGED = 14
-_TERMS = (36, 54, 80, 120, 240, 480, 960)
+_TERMS = (40, 56, 80, 120, 240, 480, 960)
 
 
 class Transforms:
@@ -129,6 +131,11 @@ class TransformTime(TimeDistribution):
                 f"the numerical error of this time may be as large as {self.error:.0e}: the rates "
                 "are too far apart, or the event is too rare. Check the result with simulate"
             )
+        if k == 2 and moment < (1 - 1e-9) * self.mean() ** 2:
+            warn(
+                "the variance of this time came out negative, because a fitted law is not a true "
+                "distribution: use fit_phase_type, or simulate"
+            )
         return moment
 
     def _lst(self, s: Array) -> Array:
@@ -163,7 +170,7 @@ class TransformTime(TimeDistribution):
         """Sum the Fourier series of half-period `window`, with Euler's averaging of its tail."""
         if t > 1e30 * self._typical:
             return 0.0
-        window = 2.0 ** math.ceil(math.log2(t))
+        window = _MARGIN * 2.0 ** math.ceil(math.log2(t))
         turn = np.exp(1j * math.pi * t / window)
         for count in _TERMS:
             k = np.arange(count)
@@ -176,7 +183,8 @@ class TransformTime(TimeDistribution):
                 break
         if not change <= 1e-6:
             warn(f"the transform could not be inverted at {t:g} to better than {change:.0e}")
-        return float(sums[-1].real)
+        # Aliasing adds exp(-_A) times a later value, for which the value at t stands in.
+        return float(sums[-1].real) / (1 + math.exp(-_A))
 
     def _root(self, beyond: float, at_zero: float) -> float:
         """Search from the quantile of the gamma law with two moments, one window at a time."""
