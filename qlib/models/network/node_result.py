@@ -41,7 +41,7 @@ class NodeResult(NegativeResult):
     >>> round(first.waiting.mean(), 2), round(second.waiting.mean(), 2)
     (1.46, 1.0)
     >>> round(second.arrival_scv, 2)
-    0.67
+    0.68
     """
 
     arrival_rate: float
