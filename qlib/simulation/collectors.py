@@ -1,15 +1,11 @@
 """What is kept of one batch of observations. Its size does not depend on the batch's length."""
 
-import math
-
 import numpy as np
 
 from qlib.checks import Array
 
 #: The highest moment of a time that is recorded.
 MOMENTS = 6
-#: Times this close, relatively, differ only by the rounding of the clock.
-SAME = 1e-9
 
 
 class Tally:
@@ -32,16 +28,17 @@ class Tally:
             lowest = min(lowest, self.lowest)
         start = self.lowest - lowest if self.observations else 0
         end = start + len(self.weights)
-        merged = np.bincount(numbers.astype(np.intp) - lowest, weights, end).astype(float)
+        places = numbers.astype(np.intp)
+        merged = np.bincount(places - lowest if lowest else places, weights, end).astype(float)
         merged[start:end] += self.weights
         self.lowest, self.weights = lowest, merged
         self.observations += len(numbers)
 
     def split(self, points: Array) -> tuple[Array, Array]:
         """The weights up to each point, and above it. Each is summed from its own end."""
-        place = np.clip(np.floor(points) + 1 - self.lowest, 0, len(self.weights)).astype(int)
-        up_to = np.append(0, np.cumsum(self.weights))
-        above = np.append(np.cumsum(self.weights[::-1])[::-1], 0)
+        place = (np.floor(points) + 1 - self.lowest).clip(0, len(self.weights)).astype(int)
+        up_to, above = np.zeros((2, len(self.weights) + 1))
+        up_to[1:], above[-2::-1] = self.weights.cumsum(), self.weights[::-1].cumsum()
         return up_to[place], above[place]
 
     def at(self, points: Array) -> Array:
@@ -62,77 +59,30 @@ class Sketch:
     ----------
     sums
         The totals of the powers 0 to `MOMENTS`.
-    below, up_to
-        How many times were less than each knot, and how many were no greater.
+    counts
+        For each knot, how many times were less than it, and how many were no greater.
     """
 
     def __init__(self, detail: int) -> None:
         self.detail = detail
         self.sums = np.zeros(MOMENTS + 1)
         self.knots: Array = np.zeros(0)
-        self.below: Array = np.zeros(0)
-        self.up_to: Array = np.zeros(0)
+        self.counts: Array = np.zeros((0, 2))
 
     def add(self, times: Array) -> None:
         """Take in more observations."""
-        times = np.sort(times)
-        fresh = self._more_knots(times) if len(self.knots) else self._first_knots(times)
-        if len(fresh):
-            earlier = np.full(len(fresh), self.sums[0])
-            self.knots = np.append(self.knots, fresh)
-            self.below, self.up_to = np.append(self.below, earlier), np.append(self.up_to, earlier)
-        self.below += times.searchsorted(self.knots * (1 - SAME), "left")
-        self.up_to += times.searchsorted(self.knots * (1 + SAME), "right")
-        self.sums[0] += len(times)
-        power = times = times[times.searchsorted(0, "right") :]
-        with np.errstate(over="ignore"):  # a heavy tail's high moments may be infinite
-            for k in range(1, MOMENTS + 1):
-                self.sums[k] += power.sum()
-                power = power * times
+        from qlib.simulation.loops.sketch import choose_knots, count_times
+
+        times, fresh = np.sort(times), np.empty(11 * self.detail + 8)
+        last = self.knots[-1] if len(self.knots) else -1.0
+        if found := choose_knots(times, last, self.detail, fresh):
+            # All the earlier times lie below the new knots, so their counts are known.
+            self.knots = np.concatenate([self.knots, fresh[:found]])
+            self.counts = np.concatenate([self.counts, np.full((found, 2), self.sums[0])])
+        count_times(times, self.knots, self.counts, self.sums)
 
     def count(self, points: Array) -> Array:
         """How many times were no greater than each point."""
         if not len(self.knots):
             return np.zeros(len(points))
-        counts = np.column_stack([self.below, self.up_to]).ravel()
-        return np.asarray(np.interp(points, np.repeat(self.knots, 2), counts, left=0))
-
-    def _first_knots(self, times: Array) -> Array:
-        # Ranks are spaced as sqrt(p (1 - p)) is, in step with the statistical error of the cdf.
-        shares = np.sin(np.linspace(0, np.pi / 2, self.detail)) ** 2
-        quantiles = times[np.rint(shares * (len(times) - 1)).astype(int)]
-        first_positive = times[min(times.searchsorted(0, "right"), len(times) - 1)]
-        ladder = self._ladder(first_positive, times[-1])
-        return _apart(np.concatenate([quantiles, ladder, self._atoms(times)]))
-
-    def _more_knots(self, times: Array) -> Array:
-        """Knots above the last one, where the counts so far are known."""
-        beyond = times[times.searchsorted(self.knots[-1] * (1 + 3 * SAME), "right") :]
-        if not len(beyond):
-            return beyond
-        knots = _apart(np.append(self._ladder(self.knots[-1], beyond[-1]), beyond[[0, -1]]))
-        return knots[knots > self.knots[-1] * (1 + 3 * SAME)]
-
-    def _ladder(self, low: float, high: float) -> Array:
-        """Points in geometric progression, over at most twelve doublings up to `high`."""
-        low = max(low, high / 2**12)
-        if low == 0:
-            return np.zeros(0)
-        steps = self.detail / 8
-        first, last = (math.ceil(steps * math.log2(end)) for end in (low, high))
-        return np.asarray(np.exp2(np.arange(first, last) / steps))
-
-    def _atoms(self, times: Array) -> Array:
-        """The values that repeat most."""
-        repeats = times[1:] <= times[:-1] * (1 + SAME)
-        edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False))
-        starts, ends = edges[::2], edges[1::2]
-        longest = np.argsort(starts - ends, kind="stable")[: 8 * self.detail]
-        return times[(starts + ends)[longest] // 2]
-
-
-def _apart(points: Array) -> Array:
-    """The points in order, with the middle one for those that differ only by rounding."""
-    points = np.sort(points)
-    starts = np.flatnonzero(np.append(True, points[1:] > points[:-1] * (1 + 3 * SAME)))
-    return points[(starts + np.append(starts[1:], len(points))) // 2]
+        return np.interp(points, self.knots.repeat(2), self.counts.ravel(), left=0)

@@ -53,8 +53,7 @@ def warn_of_run(plan: Plan, schedule: Schedule, record: Record) -> None:
                 "the model is unstable, or the run is too short for it to settle"
             )
             return
-        number = record.count(name, channel)
-        worth = max(number.effective_size, 1)
+        worth = max(record.worth(channel), 1)
         lacking = BATCH_WORTH * means.size / worth
         if lacking > shortfall and weights @ means.ravel() > 0:
             shortfall = lacking

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from qlib import checks
 from qlib.checks import Array
 from qlib.distributions.counts import CountDistribution
-from qlib.simulation.collectors import SAME, Sketch, Tally
+from qlib.simulation.collectors import Sketch, Tally
 from qlib.simulation.empirical import ObservedTime, recorded
 from qlib.simulation.estimate import Estimate
 from qlib.simulation.simulated import Simulated
+from qlib.simulation.world import SAME
 
 
 class SimulatedCount(Simulated):
@@ -68,10 +69,16 @@ class SimulatedCount(Simulated):
 
         return self._probability(weigh, k, in_doubt)
 
+    @cached_property
+    def _totals(self) -> dict[int, Array]:
+        return {}
+
     def _powers(self, k: int) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            sums = np.array([tally.numbers**k @ tally.weights for tally in self._tallies])
-        return np.where(np.isnan(sums), np.inf, sums)
+        if k not in self._totals:
+            with np.errstate(over="ignore", invalid="ignore"):
+                sums = np.array([tally.numbers**k @ tally.weights for tally in self._tallies])
+            self._totals[k] = np.where(np.isnan(sums), np.inf, sums)
+        return self._totals[k]
 
     def _split(self, points: Array) -> tuple[Array, Array]:
         up_to, above = zip(*(tally.split(points) for tally in self._tallies), strict=True)

@@ -3,10 +3,10 @@
 import math
 import reprlib
 import sys
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 from contextlib import contextmanager
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ MAX_CUSTOMERS = 10**13
 MAX_REPLICATIONS = 10_000
 #: The seconds after which a run shows its progress.
 PATIENCE = 2.0
+#: A longer silence counts as this long, since it may have been spent compiling.
+TICK = 0.25
 
 
 def simulate(
@@ -132,6 +134,8 @@ def _replicate(
     batches = []
     try:
         for future in futures:
+            while wait([future], timeout=TICK).not_done:
+                report(0)
             batches += future.result()
             report(schedule.warmup + schedule.customers)
     except BaseException:
@@ -144,15 +148,15 @@ def _replicate(
 @contextmanager
 def _progress(total: int, *, shown: bool) -> Iterator[Callable[[int], None]]:
     """Give a function to report customers to. The bar appears once the run has proved long."""
-    bar, done, began = None, 0, math.inf
+    bar, done, waited, last = None, 0, 0.0, monotonic()
 
     def report(customers: int) -> None:
-        nonlocal bar, done, began
-        done += customers
-        began = min(began, time.monotonic())  # from the first report, so compiling does not count
+        nonlocal bar, done, waited, last
+        now = monotonic()
+        done, waited, last = done + customers, waited + min(now - last, TICK), now
         if bar is not None:
             bar.update(customers)
-        elif shown and sys.stderr and time.monotonic() - began >= PATIENCE:
+        elif shown and sys.stderr and waited >= PATIENCE:
             from tqdm import tqdm
 
             bar = tqdm(total=total, initial=done, unit=" customers", unit_scale=True, leave=False)

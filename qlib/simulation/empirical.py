@@ -7,7 +7,8 @@ import numpy as np
 
 from qlib.checks import Array
 from qlib.distributions.base import Law
-from qlib.simulation.collectors import MOMENTS, SAME, Sketch
+from qlib.simulation.collectors import MOMENTS, Sketch
+from qlib.simulation.world import SAME
 
 #: The most knots that are kept between the atoms.
 MAX_KNOTS = 2**14
@@ -34,7 +35,7 @@ class ObservedTime(Law):
         """The graph of the cdf: each knot twice, with the values before and after its jump."""
         knots = np.unique(np.concatenate([one.knots for one in self._sketches]))
         if len(knots) > MAX_KNOTS:
-            atoms = [one.knots[one.up_to - one.below > 1] for one in self._sketches]
+            atoms = [one.knots[np.ptp(one.counts, axis=1) > 1] for one in self._sketches]
             spread = knots[:: len(knots) // MAX_KNOTS + 1]
             knots = np.unique(np.concatenate([*atoms, spread, knots[-256:]]))
         knots = knots[np.append(True, knots[1:] > knots[:-1] * (1 + 3 * SAME))]

@@ -52,7 +52,7 @@ class Estimate(Description):
         given = {"value": value, "low": low, "high": high}
         arrays = np.broadcast_arrays(*(checks.numbers_in(*item) for item in given.items()))
         if (arrays[1] > arrays[2]).any():
-            raise ValueError(f"low is {low}, and must not exceed high, which is {high}")
+            raise ValueError(f"low is {arrays[1]}, and must not exceed high, which is {arrays[2]}")
         for name, array in zip(given, arrays, strict=True):
             self._set(**{name: array.copy() if array.ndim else array.item()})
 
@@ -120,12 +120,15 @@ def ratio(sums: Array, weights: Array, unseen: float = 0.0) -> Estimate:
     sums, weights
         A total for each batch: of the waits and of the customers, say.
     unseen
-        How much the run may have missed altogether, if the sums are seldom positive.
+        How much the run may have missed altogether, if the sums are seldom positive or the
+        batches all agree.
     """
     if np.count_nonzero(weights) < 2:
         return Estimate(sums.sum() / (weights.sum() or 1), 0, np.inf)
     value = sums.sum() / weights.sum()
     factor = np.exp(_log_half_width(sums, weights))
+    if factor < 1 + 1e-12:
+        return Estimate(value, max(value - unseen, 0), value + unseen)
     at_least = value + unseen * _is_rare(sums, weights)
     return Estimate(value, value / factor, max(value * factor, at_least))
 

@@ -34,11 +34,17 @@ class Record:
     def __init__(self, batches: Sequence[Batch], independent: float = math.inf) -> None:
         self.batches, self.independent = batches, independent
         self.durations = np.array([batch.duration for batch in batches])
+        self._worth: dict[int, float] = {}
+
+    def worth(self, channel: int) -> float:
+        """How many independent observations the run's record of a number is worth."""
+        if channel not in self._worth:
+            self._worth[channel] = self.count("", channel).effective_size
+        return self._worth[channel]
 
     def near(self, *gauges: int) -> "Record":
         """The same batches, for figures that change no faster than these gauges."""
-        sizes = [self.count("", gauge).effective_size for gauge in gauges]
-        return Record(self.batches, min(sizes))
+        return Record(self.batches, min(map(self.worth, gauges)))
 
     def count(self, name: str, channel: int, top: float = math.inf) -> SimulatedCount:
         """The distribution of a number, which the model keeps within `top`."""

@@ -77,8 +77,8 @@ class Simulated(Frozen, ABC):
     def var(self) -> Estimate:
         """The variance."""
         spread = jackknife(_variance, self._sums(2))
-        if spread.high == 0 and self.mean().value == 0:
-            return self.moment(2)
+        if spread.high == 0 and self._top > 0:
+            return Estimate(0, 0, self._unseen * self._scale**2)
         return spread
 
     def std(self) -> Estimate:

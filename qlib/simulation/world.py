@@ -9,6 +9,8 @@ GAP, EXPONENTIAL, UNIFORM, SERVICE = range(4)
 #: No event takes more numbers from one stream, or writes more to one channel, than this.
 MARGIN = 8
 NOBODY = -1
+#: Times this close, relatively, differ only by the rounding of the clock.
+SAME = 1e-9
 
 
 def record(**fields: Any) -> np.dtype[Any]:

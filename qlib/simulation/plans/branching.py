@@ -11,7 +11,7 @@ from qlib.distributions.base import Law
 from qlib.errors import UnstableError
 from qlib.markov.stationary import reachable
 from qlib.models.branching.model import BranchingQueue, as_order
-from qlib.simulation.estimate import Estimate, known, ratio, stacked
+from qlib.simulation.estimate import UNSEEN, Estimate, ratio, stacked
 from qlib.simulation.plans.base import Plan, overload, typical
 from qlib.simulation.record import Record
 from qlib.simulation.streams import ladder
@@ -41,10 +41,7 @@ class BranchingPlan(Plan):
         from qlib.simulation.loops.branching import POISSON, ROUTING, TABLE, Rules, run
 
         offspring = self.model.offspring
-        if offspring.kind == "table":
-            outcomes = offspring.outcomes
-        else:
-            outcomes = tuple((row[None], np.ones(1)) for row in offspring.Q)
+        outcomes = offspring.outcomes or tuple((row[None], np.ones(1)) for row in offspring.Q)
         rules = Rules(
             entry=ladder(self.model.arrival_rates),
             lines=np.zeros(self.types, int) if self.order == "fifo" else np.argsort(self.order),
@@ -87,14 +84,14 @@ class BranchingPlan(Plan):
             return stacked([law.mean() if law.observations else unknown for law in laws])
 
         costs = self.model.costs * self.appears
-        paid = sum(cost * record.total(r * NUMBER + i) for i, cost in enumerate(costs))
-        unseen = costs @ means(numbers).high if costs.any() else 0.0
+        paid = costs @ [record.total(r * NUMBER + i) for i in range(r)]
+        unseen = costs.max() * UNSEEN / max(record.independent, 1)
         return {
             "order": self.order,
             "mean_number": means(numbers),
             "mean_waiting": means(waits),
             "mean_sojourn": means(sojourns),
-            "cost": ratio(paid, record.durations, unseen) if costs.any() else known(0.0),
+            "cost": ratio(paid, record.durations, unseen),
             "number_by_type": numbers,
             "waiting_by_type": waits,
             "sojourn_by_type": sojourns,

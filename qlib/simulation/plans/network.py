@@ -93,7 +93,7 @@ class NetworkPlan(Plan):
     def queueing_laws(self) -> Sequence[Law]:
         """The laws of the nodes that remove no one and have no server to spare."""
         tight = self.visited & ~self.removes & (self.servers * (1 - self.loads) <= 1)
-        return [self.laws[i] for i in np.flatnonzero(tight)]
+        return [self.laws[i] for i in np.flatnonzero(tight).tolist()]
 
     def read(self, record: Record) -> dict[str, Any]:
         """The fields of the result."""
@@ -107,7 +107,7 @@ class NetworkPlan(Plan):
         nodes = [self._node(record.near(i), i) for i in range(m)]
         busy = [i for i in range(m) if nodes[i]["sojourn"].observations]
         whole = record.near(*busy or [0])
-        fates = _fates(whole, m * WHOLE, m * WHOLE + 1, scale, removes=self.removes.any())
+        fates = _fates(whole, m * WHOLE, m * WHOLE + 1, scale, removes=any(self.removes))
         return {"arrival_rates": stacked(rates), "nodes": nodes, **fates}
 
     def _node(self, record: Record, i: int) -> dict[str, Any]:
