@@ -1,5 +1,6 @@
 """The retrial queue with negative calls."""
 
 from qlib.models.retrial.model import RetrialQueue
+from qlib.models.retrial.result import HeavyLoadResult, RetrialResult
 
-__all__ = ["RetrialQueue"]
+__all__ = ["HeavyLoadResult", "RetrialQueue", "RetrialResult"]

@@ -17,6 +17,7 @@ from qlib.distributions.fitting import as_phases
 from qlib.distributions.laws import Atoms, Moments
 from qlib.distributions.phases import Erlang, PhaseLaw
 from qlib.markov.algebra import inverse
+from qlib.markov.stationary import reachable
 
 _ORDERS = np.arange(1, 4)
 
@@ -27,6 +28,8 @@ class Holding(NamedTuple):
     alpha: Array
     T: Array
     exits: Array
+    #: The time that is written in phases, "service" or "holding time", and the fit that took.
+    fitted: str
     fitted_by: str | None
     signed: bool
 
@@ -37,11 +40,14 @@ def holding_phases(service: Law, negative_rate: float) -> Holding:
     A negative call is one more way out of each phase of service. If the service has no phases, H
     itself is fitted, and not S: the fit then has the capacity and the load of the real law.
     """
+    fitted = "service"
     if negative_rate > 0 and _is_known_without_phases(service):
-        service, negative_rate = Moments(*_moments(service, negative_rate)), 0.0
+        service = Moments(*_moments(service, negative_rate))
+        fitted, negative_rate = "holding time", 0.0
     law, fitted_by = as_phases(service)
     T = law.T - negative_rate * np.eye(law.phases)
-    return Holding(law.alpha, T, law.exit_rates + negative_rate, fitted_by, not law.is_distribution)
+    exits = law.exit_rates + negative_rate
+    return Holding(law.alpha, T, exits, fitted, fitted_by, signed=not law.is_distribution)
 
 
 def mean_holding(service: Law, negative_rate: float) -> float:
@@ -64,6 +70,17 @@ def served_probability(service: Law, negative_rate: float) -> float:
         return 1.0
     law = as_phases(service).law if isinstance(service, Moments) else service
     return float(law.lst(negative_rate))
+
+
+def is_exponential(service: Law) -> bool:
+    """Whether the law is exponential, in whatever form it was given."""
+    if isinstance(service, Erlang):
+        return service.k == 1
+    if isinstance(service, Moments) or _is_known_without_phases(service):
+        return False
+    law = as_phases(service).law
+    exits = law.exit_rates[reachable(law.T, law.alpha)]
+    return bool(np.ptp(exits) <= 1e-12 * exits.max())
 
 
 def _is_known_without_phases(service: Law) -> bool:
