@@ -17,7 +17,8 @@ OFFSPRING = [
 
 def assert_within_four_errors(estimate, exact):
     assert np.all(abs(estimate.value - exact) <= 2 * estimate.half_width)
-    assert np.all(estimate.half_width <= 0.06 * exact)
+    # An interval too wide would prove nothing. A type that never waits must show no wait at all.
+    assert np.all(np.where(exact > 0, estimate.half_width <= 0.06 * exact, estimate.value == 0))
 
 
 @pytest.mark.parametrize("order", [None, (1, 0, 2)])
