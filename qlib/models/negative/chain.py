@@ -141,5 +141,5 @@ class Steady:
     @cached_property
     def clearing(self) -> Passage:
         """The time until those ahead of an arrival have cleared, or a disaster has come."""
-        start = self.solution.last_and_above / self.arrival_rate
-        return Passage(start, self.chain.ahead(self.R), self.chain.plain.arrival_column())
+        closing = self.chain.plain.arrival_column() / self.arrival_rate
+        return Passage(self.solution.last_and_above, self.chain.ahead(self.R), closing)
