@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from qlib.distributions.arrivals import arrival_phases
+from qlib.distributions.arrivals import MAP, arrival_phases
 from qlib.distributions.fitting import as_phases
 from qlib.errors import ConvergenceError, TooLargeError, UnstableError, warn
 from qlib.models.network import streams
 from qlib.models.network.layout import Layout
-from qlib.models.network.node_result import NodeResult, node_results
+from qlib.models.network.node_result import node_results
 from qlib.models.network.result import NetworkResult
 from qlib.models.network.station import Station
 from qlib.models.network.traffic import Flows, Traffic
@@ -20,9 +20,15 @@ from qlib.models.result import describe
 MOST_NODES = 1000
 #: Past this scv, a renewal stream is a poor stand-in for a flow between nodes.
 MOST_TRUSTED_SCV = 6.0
+#: Below this, the wait hangs on the shortest gaps, which an scv does not describe.
+LEAST_TRUSTED_SERVICE_SCV = 0.2
+#: A queue matters if it holds this share of the network's customers.
+_MATTERS = 0.01
 
-#: While the variability moves, a Newton step of this size is the last that the flows need.
-_ROUGH = 0.02
+#: The last Newton step of the flows: while the variability moves, after that, and in product form.
+_ROUGH, _FINE, _EXACT = 0.02, 1e-7, 1e-12
+#: An overload that lasts for this many passes is no passing one.
+_SETTLED_FLOWS = 10
 
 _EXACT_PART = (
     "product form for the flows, the numbers at the nodes, served_probability and the mean of "
@@ -55,27 +61,28 @@ def solve(layout: Layout, most_steps: int) -> NetworkResult:
     ]
     if not product_form:
         stations = _settle(layout, traffic, stations, most_steps)
-    flows = traffic.solve(stations, 1e-12 if product_form else 1e-7, most_steps)
+    flows = traffic.solve(stations, _EXACT if product_form else _FINE, most_steps)
     check_stability(stations, flows)
 
     fits = _fits(layout, stations)
     exact = product_form and not any(fits.values())
     if not product_form:
         method = "decomposition, with thinned flows and their variability"
-        _warn_of_extremes(stations)
     elif routing.any() or signals.any():
         # Arrivals that are not Poisson tie the nodes together, but each node's own law is right.
         method = _EXACT_PART if poisson else _EXACT_PART.replace("product form", "separate nodes")
     else:
         method = "separate nodes"
     method = describe(method, **fits)
-    nodes: tuple[NodeResult, ...] = node_results(layout, stations, flows, exact, method)
-    return NetworkResult(layout, nodes, exact, method)
+    nodes = node_results(layout, stations, flows, exact, method)
+    result = NetworkResult(layout, nodes, exact, method)
+    _warn_of_extremes(stations, result)
+    return result
 
 
 def _stations(layout: Layout) -> list[Station]:
     routing = layout.among_visited(layout.routing)
-    fed = (routing - np.diag(np.diag(routing))).any(axis=0)
+    fed = (routing - np.diag(np.minimum(np.diag(routing), MOST_AGAIN))).any(axis=0)
     poisson = streams.is_poisson(layout.arrivals)
     stations = []
     for i, is_fed in zip(layout.visited.tolist(), fed.tolist(), strict=True):
@@ -99,14 +106,16 @@ def _settle(
         check_stability(stations, flows)
     variability = Variability(layout, stations, flows)
     length, last = 1.0, np.inf
-    for _ in range(most_steps):
+    for count in range(most_steps):
         stations, moved = variability.step(stations, flows, length)
         if moved.max() <= TOLERANCE:
             return stations
         if moved.max() > 0.9 * last:  # it may be swinging
             length = max(0.7 * length, 0.2)
         last = moved.max()
-        flows = traffic.solve(stations, _ROUGH, most_steps)
+        flows = traffic.solve(stations, _ROUGH if count < _SETTLED_FLOWS else _FINE, most_steps)
+        if count >= _SETTLED_FLOWS:
+            check_stability(stations, flows)
     raise ConvergenceError(
         f"the variability did not settle in {most_steps} iterations: at node "
         f"{stations[int(moved.argmax())].index} it still changes by a share of {last:.1e}. "
@@ -142,19 +151,25 @@ def _fits(layout: Layout, stations: list[Station]) -> dict[str, str | None]:
     }
 
 
-def _warn_of_extremes(stations: list[Station]) -> None:
-    fed = [one for one in stations if one.fed and not (one.outside and one.scv < 1)]
-    for one in fed:
-        if one.scv < streams.LEAST_SCV:
-            warn(
-                f"the flow into node {one.index} is more regular than the least scv that is passed "
-                f"on, {streams.LEAST_SCV}, so the wait there is overstated. Check with simulate"
-            )
-            break
-    for one in fed:
-        if one.scv > MOST_TRUSTED_SCV:
-            warn(
-                f"the flow into node {one.index} is very bursty, with an equivalent scv of "
-                f"{one.scv:.3g}, and the wait there may be far off. Check with simulate"
-            )
-            break
+def _warn_of_extremes(stations: list[Station], result: NetworkResult) -> None:
+    """Warn if a queue that matters has an input that a renewal stream stands for badly."""
+    for one in stations:
+        node = result.nodes[one.index]
+        if not one.fed or node.queue_length.mean() < _MATTERS * result.mean_number:
+            continue
+        # Beside an outside MAP, the renewal stream is only a part of the input.
+        part = 1 - one.outside.rate / node.arrival_rate if isinstance(one.outside, MAP) else 1
+        scv = 1 + part * (one.scv - 1)
+        if scv < streams.LEAST_SCV:
+            fault = f"more regular than the least scv that is passed on, {streams.LEAST_SCV}"
+        elif scv < 0.9 and one.node.service.scv() < LEAST_TRUSTED_SERVICE_SCV:
+            fault = "regular, its service is nearly constant"
+        elif scv > MOST_TRUSTED_SCV:
+            fault = f"very bursty, with an equivalent scv of {scv:.3g}"
+        else:
+            continue
+        warn(
+            f"the flow into node {one.index} is {fault}, and the wait there may be far off. "
+            "Check with simulate"
+        )
+        return

@@ -9,9 +9,11 @@ import numpy as np
 from qlib.checks import Array
 from qlib.distributions.counts import CountDistribution
 from qlib.distributions.times import PassageTime, TimeDistribution
+from qlib.errors import FitError
 from qlib.models.negative.result import NegativeResult
 from qlib.models.network.layout import Layout
 from qlib.models.network.station import LEAST_LOAD, Station, naming
+from qlib.models.network.streams import LEAST_SCV
 from qlib.models.network.traffic import Flows
 from qlib.tables import Table
 
@@ -55,10 +57,16 @@ class NodeResult(NegativeResult):
         self, station: Station, visits: float, stays: float, gamma: float, exact: bool, method: str
     ) -> None:
         self._set(_station=station, _stay_rate=stays, arrival_rate=visits, negative_rate=gamma)
-        self._set(arrival_scv=max(station.scv, 0.0) if station.fed else 1.0)
+        self._set(arrival_scv=max(station.scv, LEAST_SCV) if station.fed else 1.0)
         self._set(return_probability=station.again, exact=exact, method=method)
         if visits:  # solved now, so that a warning or an error comes from solve()
-            self._set(_visits=self._visits, _stays=self._stays)
+            least = min(self._visits.served_probability, self._stays.served_probability)
+            if least < 0:
+                raise FitError(
+                    f"at node {station.index}, the chance of being served came out as {least:.3g}: "
+                    "so few services are completed that a two-phase law with negative or complex "
+                    "parameters cannot stand for the real one. Use Erlang or PhaseType, or simulate"
+                )
 
     @cached_property
     def _stays(self) -> NegativeResult:

@@ -13,7 +13,7 @@ from qlib.checks import Array
 from qlib.distributions.arrivals import arrival_phases
 from qlib.distributions.fitting import as_phases, fit_cox2
 from qlib.distributions.laws import Moments
-from qlib.distributions.phases import PhaseLaw
+from qlib.distributions.phases import Erlang, PhaseLaw
 from qlib.errors import FitError
 from qlib.markov.stationary import stationary
 from qlib.models.negative.absorption import Blocks, Spread, absorption
@@ -25,8 +25,8 @@ from qlib.models.servers import Servers, equilibrium_basis
 
 _MOST_SERVERS = 36
 _CUT = 8
-#: The share of its limit within which a node's arrival rate is kept.
-LEAST_SHARE, MOST_SHARE = 1e-4, 0.9995
+#: A node's arrival rate is kept between these shares of its limit, for the sake of rounding.
+LEAST_SHARE, MOST_SHARE = 1e-4, 0.997
 
 
 class Response(NamedTuple):
@@ -47,22 +47,28 @@ def fading(rate: float, frequencies: Array) -> Array:
     )
 
 
-def respond(station: Station, rate: float, gamma: float, scv: float, omega: Array) -> Response:
-    """The response of a station's stays, for frequencies `omega` in geometric progression."""
+def respond(
+    station: Station, rate: float, gamma: float, scv: float, served: float, omega: Array
+) -> Response:
+    """The response of a station's stays, of which the share `served` end in service.
+
+    The frequencies `omega` are in geometric progression.
+    """
     steady = _small_model(station, rate, gamma, scv)
     after_departure, after_arrival = _transforms(steady, 1j * omega)
-    gain = after_arrival[:, 0]
-    passed_on = (
-        abs(gain) ** 2 * steady.arrival_rate * (scv - 1) * fading(steady.arrival_rate, omega)
-    )
+    gain, small_rate = after_arrival[:, 0], steady.arrival_rate
+    passed_on = abs(gain) ** 2 * small_rate * (scv - 1) * fading(small_rate, omega)
     noise = 2 * steady.throughput * after_departure[:, 0].real - passed_on
-    scale = rate / steady.arrival_rate
-    if station.node.servers <= _MOST_SERVERS:  # in light traffic, noise is made by pairs
-        scale = min(scale, 1) ** 2
+
+    # Back to the real node. Noise is made by pairs of customers, and adds up over servers.
+    share = min(served * small_rate / steady.throughput, 1)
+    copies = station.node.servers / steady.chain.n
+    noise *= copies * (share * min(rate / (copies * small_rate), 1)) ** 2
+
     # Two arrivals a time t apart delay each other by as much of the first one's work as is left.
     # On a logarithmic grid, the cosine transform of that is the sine transform of the work rate.
     weights = abs(after_arrival[:, 1].imag)
-    return Response(gain, scale * noise, weights / weights.sum())
+    return Response(share * gain, noise, weights / weights.sum())
 
 
 def _small_model(station: Station, rate: float, gamma: float, scv: float) -> Steady:
@@ -71,7 +77,8 @@ def _small_model(station: Station, rate: float, gamma: float, scv: float) -> Ste
     Many servers are replaced by fewer with the same spare capacity in units of the root of their
     number, which keeps the chance of a wait and the time scale of the queue.
     """
-    law, removal = _two_phases(station), station.node.removal if gamma else "in_service"
+    law, removal = _two_phases(station, rate, gamma), station.node.removal
+    removal = removal if gamma else "in_service"
     n = min(station.node.servers, _MOST_SERVERS)
     shrink = n / station.node.servers
     limit = n / law.mean() / shrink if removal == "disaster" else station.limit(gamma)
@@ -91,14 +98,20 @@ def _small_model(station: Station, rate: float, gamma: float, scv: float) -> Ste
     return Steady(chain, chain.solve(pivot=int(n * min(load, 1))), rate)
 
 
-def _two_phases(station: Station) -> PhaseLaw:
-    law = as_phases(station.stay).law
-    if law.phases <= 2:
-        return law
-    try:
-        return fit_cox2(law)
-    except FitError:
-        return fit_cox2(Moments(law.moment(1), law.moment(2)))
+def _two_phases(station: Station, rate: float, gamma: float) -> PhaseLaw:
+    """A fit to the service of a stay. A signed one will not do if most services are cut short."""
+    law, node = as_phases(station.stay).law, station.node
+    if law.phases > 2:
+        try:
+            law = fit_cox2(law)
+        except FitError:
+            law = fit_cox2(Moments(law.moment(1), law.moment(2)))
+    sharing = (
+        1 if node.removal == "disaster" else np.clip((rate - gamma) * law.mean(), 1, node.servers)
+    )
+    if not law.is_distribution and gamma / sharing * law.mean() > 1:
+        return Erlang(2, mean=law.mean())
+    return law
 
 
 def _transforms(steady: Steady, s: Array) -> tuple[Array, Array]:

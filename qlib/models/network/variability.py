@@ -27,6 +27,7 @@ TOLERANCE = 2e-3
 #: The largest chance of a return that is counted as part of a stay.
 MOST_AGAIN = 1 - 1e-6
 
+_MOST_SCV = 1e4
 _MOST_FREQUENCIES = 40
 #: The step of the logarithm of the frequency. The trapezoidal rule is then right to about 1e-3.
 _STEP = 1.2
@@ -41,7 +42,7 @@ class Variability:
         D0, D1, *_ = arrival_phases(layout.arrivals)
         self.omega = _frequencies(stations, flows, layout.rate, D0 + D1)
         self.outside = streams.excess(D0, D1, stationary(D0 + D1), self.omega)
-        #: The scv that stands for all of each node's arrivals, before it is kept within bounds.
+        #: The scv that stands for all of each node's arrivals, an outside `MAP` included.
         self.scv = np.ones(len(stations))
         self._known: dict[int, tuple[Array, Response]] = {}
 
@@ -65,9 +66,7 @@ class Variability:
         new_again = np.clip((weights * returns.real).sum(axis=0), loops, MOST_AGAIN)
         new_again = np.where(new_again - loops < 1e-9, loops, new_again)
         scv = np.array([self._scv(*one) for one in zip(felt, flows.stays, weights.T, strict=True)])
-        moved = np.maximum(
-            abs(scv - self.scv) / (1 + abs(scv)), abs(new_again - again) / (1 - again)
-        )
+        moved = np.maximum(abs(scv - self.scv) / (1 + scv), abs(new_again - again) / (1 - again))
         self.scv += length * (scv - self.scv)
         again += length * (new_again - again)
 
@@ -88,8 +87,9 @@ class Variability:
         spare = max(1 - rate / station.limit(gamma), 1 - MOST_SHARE)
         inputs = np.array([rate, spare, gamma, 1 + scv, 1 - station.again])
         if i not in self._known or (abs(self._known[i][0] - inputs) > TOLERANCE * inputs).any():
+            served = flows.served[i] * (1 - station.again) / rate
             with naming(station.index):
-                self._known[i] = inputs, respond(station, rate, gamma, scv, self.omega)
+                self._known[i] = inputs, respond(station, rate, gamma, scv, served, self.omega)
         return self._known[i][1]
 
     def _propagate(self, gain: Array, noise: Array) -> tuple[Array, Array]:
@@ -112,7 +112,8 @@ class Variability:
     def _scv(self, felt: float, rate: float, weights: Array) -> float:
         """The scv of the renewal stream that makes a node feel the given excess."""
         # The small constant leaves a node Poisson if it is too idle to feel anything.
-        return float(1 + felt / rate / (weights @ fading(rate, self.omega) + 1e-3))
+        scv = 1 + felt / rate / (weights @ fading(rate, self.omega) + 1e-3)
+        return float(np.clip(scv, 0, _MOST_SCV))
 
 
 def _frequencies(stations: Sequence[Station], flows: Flows, outside: float, Q: Array) -> Array:
