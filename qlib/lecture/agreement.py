@@ -1,5 +1,6 @@
 """Assertions that tie a lecture's formulas and claims to the package."""
 
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -135,7 +136,7 @@ def expect(kind: type[Exception]) -> Iterator[None]:
     if not seen:
         raise AssertionError(f"there was no {kind.__name__}")
     for message in dict.fromkeys(f"{type(error).__name__}: {error}" for error in seen):
-        publish(message, {})
+        publish(textwrap.fill(message, 85), {})
 
 
 def _precise(value: Any) -> sp.Expr:

@@ -29,27 +29,40 @@ class _Printer(LatexPrinter):
         return super()._print_Add(sp.Add(*ordered_terms(expr), evaluate=False), order="none")
 
     def _print_Pow(self, expr: sp.Pow) -> str:
-        """Write an even power of a load less one as that of one less the load."""
         base, n = expr.args
-        if n.is_even and base.is_Add and (base + 1).is_Symbol and "rho" in str(base):
+        if n.is_even and _is_load_less_one(base):
             expr = sp.Pow(-base, n, evaluate=False)
         return super()._print_Pow(expr)
 
     def _print_Mul(self, expr: sp.Expr) -> str:
-        """Move a leading minus into a difference, in the denominator for choice."""
+        """Turn differences round, if that leaves the product with no minus in front."""
         coefficient, factors = expr.as_coeff_mul(rational=False)
         powers = [factor.as_base_exp() for factor in factors]
-        differences = [k for k, (base, n) in enumerate(powers) if _turns(base, n)]
-        if not (coefficient.is_negative and differences and expr.is_commutative):
+        odd = [k for k, (base, n) in enumerate(powers) if _turns(base, n)]
+        chosen = [k for k in odd if _is_load_less_one(powers[k][0])]
+        if (coefficient * (-1) ** len(chosen)).is_negative:
+            others = [k for k in odd if k not in chosen]
+            if not others or not (chosen or coefficient.is_negative):
+                return super()._print_Mul(expr)
+            chosen.append(min(others, key=lambda k: powers[k][1].is_positive is True))
+        if not chosen or not expr.is_commutative:
             return super()._print_Mul(expr)
-        k = min(differences, key=lambda k: (powers[k][1].is_positive is True, k))
-        base, n = powers[k]
-        turned = [*factors[:k], (-base) ** n, *factors[k + 1 :]]
-        if coefficient != -1:
-            turned.insert(0, -coefficient)
+        turned = [(-base) ** n if k in chosen else factors[k] for k, (base, n) in enumerate(powers)]
+        if abs(coefficient) != 1:
+            turned.insert(0, abs(coefficient))
         if len(turned) == 1:
             return self._print(turned[0])
         return super()._print_Mul(sp.Mul(*turned, evaluate=False))
+
+
+def _is_load_less_one(base: sp.Expr) -> bool:
+    r"""Whether this is like :math:`\rho_1 + \rho_2 - 1`, which a stable queue makes negative."""
+    if not base.is_Add:
+        return False
+    constant, terms = base.as_coeff_add()
+    return constant == -1 and all(
+        "rho" in str(term) and not term.could_extract_minus_sign() for term in terms
+    )
 
 
 def _turns(base: sp.Expr, power: sp.Expr) -> bool:

@@ -20,6 +20,8 @@ a, b, lam, mu, rho = sp.symbols("a b lambda mu rho")
         (a - b / (rho - 1), r"a - \frac{b}{\rho - 1}"),
         (-a * (1 - rho), r"- a \left(1 - \rho\right)"),
         (-a / (b + 1), r"- \frac{a}{b + 1}"),
+        ((rho - 1) / (a * rho - 1), r"\frac{1 - \rho}{1 - a \rho}"),
+        ((a - 1) / (b - 1), r"\frac{a - 1}{b - 1}"),
         (-lam - mu, r"- \lambda - \mu"),
     ],
 )
