@@ -15,7 +15,7 @@ import numpy as np
 
 from qlib.checks import Array
 from qlib.models.branching.elimination import Factors
-from qlib.models.branching.families import work_squared
+from qlib.models.branching.families import product, work_squared
 from qlib.models.branching.offspring import Offspring
 
 
@@ -31,7 +31,7 @@ class Balance:
         self.appears = R > 0
         self.b = np.where(self.appears, b, 0.0)
         self.heavy = self.appears & np.isinf(b2)
-        self.b2 = np.where(self.appears & ~self.heavy, b2, self.b**2)
+        self.b2 = np.where(self.appears & ~self.heavy, b2, product(self.b, self.b))
         self.Q = offspring.Q * self.appears[:, None]
         #: The mean number of type j that join during an operation of type i, or at its end.
         self.M = self.Q + np.outer(self.b, rates)

@@ -8,8 +8,6 @@ from qlib.models.branching.elimination import Factors
 from qlib.models.result import Result
 from qlib.tables import Table
 
-MAX_TYPES = 2000
-
 #: A cost that has been reduced to this share of itself is zero, but for rounding.
 TIE = 1e-13
 
@@ -72,7 +70,16 @@ class IndexResult(Result):
         decreasing index is optimal. Without offspring the index is c μ. It is 0 for a type that
         never appears.
     steps
-        An `IndexStep` for each type that appears, from the lowest place up.
+        A step for each type that appears, from the lowest place up. Each prints as a table, and has
+        the `types` not yet placed, their `work`, reduced `costs` and `ratios`, the `lowest` of
+        them, and those `tied` with it.
+
+    Examples
+    --------
+    >>> from qlib import BranchingQueue, Exponential
+    >>> ranking = BranchingQueue([0.1] * 3, Exponential(mean=1), costs=[1, 4, 1]).index_algorithm()
+    >>> ranking.order, ranking.steps[0].lowest, ranking.steps[0].tied
+    ((1, 0, 2), 2, (0,))
     """
 
     order: tuple[int, ...]

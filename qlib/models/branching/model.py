@@ -21,6 +21,9 @@ from qlib.models.branching.families import CRITICAL, BusyPeriod, product
 from qlib.models.branching.offspring import Offspring
 from qlib.models.branching.result import BranchingResult
 
+MAX_TYPES = 2000
+MAX_PROGRAM_TYPES = 80
+
 
 class BranchingQueue(Model):
     """A single server whose finished operations leave further customers behind.
@@ -35,7 +38,7 @@ class BranchingQueue(Model):
     Parameters
     ----------
     arrival_rates
-        The rate of outside arrivals of each type. Some may be 0.
+        The rate of outside arrivals of each type, for up to 2,000 types. Some may be 0.
     service
         A law for each type, or one law for all.
     offspring
@@ -77,6 +80,10 @@ class BranchingQueue(Model):
         if not rates.any():
             raise ValueError("arrival_rates are all 0, and at least one must be positive")
         types = len(rates)
+        if types > MAX_TYPES:
+            raise TooLargeError(
+                f"there are {types} types, and the limit is {MAX_TYPES}: merge similar types"
+            )
         self._set(
             arrival_rates=rates,
             service=as_laws(service, types),
@@ -181,7 +188,6 @@ class BranchingQueue(Model):
         1     0.25     1      4
         Type 0 takes the lowest free place.
         """
-        self._require_at_most(index.MAX_TYPES, "merge similar types, or give solve() an order")
         self._require_finite_work()
         types = np.flatnonzero(self._appears)
         return index.index_algorithm(self.offspring.Q, self._b, self.costs, types)
@@ -214,11 +220,12 @@ class BranchingQueue(Model):
             self._balance(), chosen, self._b, self.total_work, self.costs, method
         )
 
-    def linear_program(self) -> program.ProgramResult:
+    def linear_program(self) -> program.LinearProgramResult:
         """Minimise the cost over all disciplines with HiGHS, and read the order from the solution.
 
         The program is: minimise ``Σ b_i c_j x_ij`` over ``x >= 0`` with
-        ``a.T @ x + x.T @ a = gamma``. It has r**2 variables for r types, so `solve` is much faster.
+        ``a.T @ x + x.T @ a = gamma``. It has r**2 variables for r types, and is limited to 80
+        types; `solve` is much faster.
 
         Examples
         --------
@@ -230,17 +237,17 @@ class BranchingQueue(Model):
         array([[0.0833, 0.    ],
                [0.125 , 0.0417]])
         """
-        self._require_at_most(program.MAX_TYPES, "solve() finds the same optimum without it")
+        if (count := self._appears.sum()) > MAX_PROGRAM_TYPES:
+            raise TooLargeError(
+                f"{count} types appear, and the linear program takes at most {MAX_PROGRAM_TYPES}: "
+                "solve() finds the same optimum by the index algorithm"
+            )
         return program.solve_program(self._balance(), self._b, self.total_work, self.costs)
 
     def _balance(self) -> Balance:
         self._require_stable()
         self._warn_of_rounding()
         return Balance(self.arrival_rates, self._b, self._b2, self.offspring, self.operation_rates)
-
-    def _require_at_most(self, limit: int, advice: str) -> None:
-        if (count := self._appears.sum()) > limit:
-            raise TooLargeError(f"{count} types appear, and this method takes {limit}: {advice}")
 
     def _require_finite_work(self) -> None:
         if self.spectral_radius >= CRITICAL:

@@ -12,10 +12,8 @@ from qlib.models.branching.elimination import Factors
 from qlib.models.branching.index import TIE
 from qlib.models.branching.result import BranchingResult
 
-MAX_TYPES = 80
 
-
-class ProgramResult(BranchingResult):
+class LinearProgramResult(BranchingResult):
     """An optimal vertex of the linear program, with the means that belong to it.
 
     HiGHS stops within absolute tolerances, and may stop at a vertex that belongs to several orders
@@ -30,9 +28,17 @@ class ProgramResult(BranchingResult):
     a, gamma
         The constraints ``a.T @ x + x.T @ a = gamma``.
     highs_cost
-        The cost at the solution of HiGHS itself, or None if it found none.
+        The cost at the solution of HiGHS itself, or None if it found none. It loses its digits
+        when the load or the spectral radius is very near 1, or the scales differ widely.
     exchanges
         How many exchanges of neighbours followed.
+
+    Examples
+    --------
+    >>> from qlib import BranchingQueue, Exponential
+    >>> best = BranchingQueue([0.25, 0.25], Exponential(mean=1), costs=[1, 4]).linear_program()
+    >>> best.order, round(best.highs_cost, 6), best.exchanges
+    ((1, 0), 2.25, 0)
     """
 
     a: Array
@@ -41,7 +47,7 @@ class ProgramResult(BranchingResult):
     exchanges: int
 
 
-def solve_program(balance: Balance, b: Array, f: Array, costs: Array) -> ProgramResult:
+def solve_program(balance: Balance, b: Array, f: Array, costs: Array) -> LinearProgramResult:
     """Solve the program on the types that appear; the others come last in the order."""
     types = np.flatnonzero(balance.appears)
     for kind in np.flatnonzero(balance.heavy):
@@ -63,7 +69,7 @@ def solve_program(balance: Balance, b: Array, f: Array, costs: Array) -> Program
     if exchanges:
         method += f", with {exchanges} exchange{'s' * (exchanges > 1)} of neighbours"
     order = np.concatenate([order, np.flatnonzero(~balance.appears)])
-    result = ProgramResult(balance, order, b, f, costs, method)
+    result = LinearProgramResult(balance, order, b, f, costs, method)
     result._set(a=balance.a, gamma=balance.gamma, highs_cost=highs_cost, exchanges=exchanges)
     return result
 
@@ -87,7 +93,7 @@ def _highs(a: Array, gamma: Array, weights: Array, bounds: Array) -> Array | Non
     product = sparse.kron(sparse.csr_array(a.T), sparse.eye_array(r), format="csr")  # a.T @ x
     rows = (product[j * r + k] + product[k * r + j]) @ sparse.diags_array(bounds.ravel())
     sizes = abs(rows).max(axis=1).toarray().ravel()
-    sizes[sizes == 0] = 1
+    sizes[sizes < np.finfo(float).tiny] = 1
     objective = (weights * bounds).ravel()
     found = optimize.linprog(
         objective / (objective.max() or 1),

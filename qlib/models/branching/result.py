@@ -32,6 +32,16 @@ class BranchingResult(Result):
     Notes
     -----
     A service time with infinite variance makes infinite every mean that depends on it.
+
+    Examples
+    --------
+    >>> from qlib import BranchingQueue, Exponential
+    >>> BranchingQueue([0.25, 0.25], Exponential(mean=1), costs=[1, 4]).solve()
+    Cost 2.25; highest priority first
+    type  mean_number  mean_waiting  mean_sojourn
+    1        0.416667      0.666667       1.66667
+    0        0.583333       1.33333       2.33333
+    Exact: balance of second moments, under the optimal order. Residual ...
     """
 
     order: tuple[int, ...]

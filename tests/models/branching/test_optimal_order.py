@@ -124,13 +124,23 @@ def test_a_failure_of_highs_is_reported_and_mended(monkeypatch):
     assert "HiGHS found no optimum" in best.method
 
 
-def test_sizes_past_the_limits():
-    def model(types):
-        nothing = Offspring.poisson(np.zeros((types, types)))
-        return BranchingQueue(np.full(types, 0.5 / types), Exponential(mean=1), nothing)
+def test_a_pipeline_that_grows_tenfold_at_each_of_thirty_stages():
+    tree = Offspring.fixed(10 * np.eye(30, k=1))
+    model = at_load(BranchingQueue(np.eye(30)[0], Exponential(mean=1), tree), 0.9)
+    for result in (model.solve(), model.linear_program()):
+        assert result.order == tuple(reversed(range(30)))
+        assert result.mean_waiting[-1] == pytest.approx(4.5)
 
-    with pytest.raises(TooLargeError, match=r"solve\(\)"):
-        model(program.MAX_TYPES + 1).linear_program()
-    for answer in (BranchingQueue.solve, BranchingQueue.index_algorithm):
-        with pytest.raises(TooLargeError, match="merge"):
-            answer(model(index.MAX_TYPES + 1))
+
+@pytest.mark.parametrize("load", [1e-30, 1e-155, 1e-300])
+def test_with_next_to_no_load_the_cost_is_that_of_a_lone_batch(load):
+    model = computer(load=load)
+    for result in (model.solve(), model.linear_program()):
+        assert_allclose(result.cost, load / 16 * (1 + 100 * 7.75 + 100 * 0.5))
+
+
+def test_sizes_past_the_limits():
+    with pytest.raises(TooLargeError, match=r"at most 80: solve\(\)"):
+        BranchingQueue(np.full(81, 0.01), Exponential(mean=1)).linear_program()
+    with pytest.raises(TooLargeError, match="limit is 2000: merge"):
+        BranchingQueue(np.full(10**6, 1e-7), Exponential(mean=1))
