@@ -66,6 +66,7 @@ sphinx:
       extraclassoptions: openany,oneside
       fncychap: ""
       fvset: \fvset{fontsize=\footnotesize}
+      tableofcontents: \renewcommand{\contentsname}{Contents}\sphinxtableofcontents
       makeindex: ""
       printindex: ""
       sphinxsetup: hmargin=2.2cm, vmargin=2.5cm, TitleColor={rgb}{0,0,0}, noteborder=0.6pt

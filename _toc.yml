@@ -1,6 +1,13 @@
 format: jb-book
 root: book/intro
 parts:
+  - caption: 3 Branching priorities
+    chapters:
+      - file: book/branching_balance
+      - file: book/branching_priorities
+  - caption: 6 Negative customers
+    chapters:
+      - file: book/negative_node
   - caption: Reference
     chapters:
       - file: book/api

@@ -67,7 +67,7 @@ def arrange_parts(top: nodes.section) -> None:
 
 
 def fit_to_page(app: Sphinx, book: nodes.document, name: str) -> None:
-    """Shrink the formulas that are wider than the page, and centre the figures."""
+    """Shrink the formulas that are wider than the page, and tidy tables and figures."""
     if app.builder.format != "latex":
         return
     for formula in list(book.findall(nodes.math_block)):
@@ -77,6 +77,9 @@ def fit_to_page(app: Sphinx, book: nodes.document, name: str) -> None:
                 body = rf"\begin{{aligned}}{body}\end{{aligned}}"
             room = r"0.88\linewidth" if formula.get("label") else r"\linewidth"
             formula[:] = [nodes.Text(rf"\adjustbox{{max width={room}}}{{$\displaystyle {body}$}}")]
+    for entry in book.findall(nodes.entry):
+        if not entry.astext():  # an empty cell would make its row twice as tall
+            entry[:] = [nodes.paragraph("", "\N{NO-BREAK SPACE}")]
     for image in book.findall(nodes.image):
         image.setdefault("align", "center")
         image.setdefault("scale", 85)

@@ -51,6 +51,13 @@ class PublicApi(SphinxDirective):
         return self.parse_text_to_nodes("\n\n".join([links, *entries]))
 
 
+def protect_colon(app: Sphinx, kind: str, *details: object) -> None:
+    """Keep napoleon from reading "The load: a number" as a type and its description."""
+    lines = details[-1]
+    if kind in ("attribute", "property") and lines:
+        lines[:0] = ["..", ""]  # an empty comment takes the first line's place
+
+
 def shorten_types(app: Sphinx, *details: object) -> None:
     """Write the types that napoleon takes from annotations as a user would."""
     lines = details[-1]
@@ -62,6 +69,7 @@ def shorten_types(app: Sphinx, *details: object) -> None:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the directive."""
+    app.connect("autodoc-process-docstring", protect_colon, priority=400)  # before napoleon
     app.connect("autodoc-process-docstring", shorten_types, priority=600)  # after napoleon
     app.add_directive("public-api", PublicApi)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
