@@ -3,6 +3,7 @@
 import numpy as np
 
 from qlib.checks import Array
+from qlib.simulation.world import SAME
 
 #: The highest moment of a time that is recorded.
 MOMENTS = 6
@@ -53,7 +54,7 @@ class Sketch:
 
     The cdf is exact at the knots and linear between them. The first observations choose the knots,
     so no unit of time is assumed: their quantiles, the values that repeat (the atoms), and a
-    geometric ladder, which grows when a longer time is seen.
+    geometric ladder, which grows when a time outside it is seen.
 
     Attributes
     ----------
@@ -71,18 +72,33 @@ class Sketch:
 
     def add(self, times: Array) -> None:
         """Take in more observations."""
-        from qlib.simulation.loops.sketch import choose_knots, count_times
+        from qlib.simulation.loops.sketch import count_times
 
-        times, fresh = np.sort(times), np.empty(11 * self.detail + 8)
-        last = self.knots[-1] if len(self.knots) else -1.0
-        if found := choose_knots(times, last, self.detail, fresh):
-            # All the earlier times lie below the new knots, so their counts are known.
-            self.knots = np.concatenate([self.knots, fresh[:found]])
-            self.counts = np.concatenate([self.counts, np.full((found, 2), self.sums[0])])
+        times = np.sort(times)
+        if not len(self.knots):
+            self.knots = self._choose(times, -1.0)
+            self.counts = np.zeros((len(self.knots), 2))
+        else:  # knots can be added outside the old ones, where the counts so far are known
+            least, greatest = self.knots[0] * (1 - 4 * SAME), self.knots[-1] * (1 + 4 * SAME)
+            under = self._choose(times[: times.searchsorted(least)], -1.0)
+            over = self._choose(times[times.searchsorted(greatest, "right") :], self.knots[-1])
+            if len(under) or len(over):
+                none, every = np.zeros((len(under), 2)), np.full((len(over), 2), self.sums[0])
+                self.knots = np.concatenate([under, self.knots, over])
+                self.counts = np.concatenate([none, self.counts, every])
         count_times(times, self.knots, self.counts, self.sums)
 
     def count(self, points: Array) -> Array:
-        """How many times were no greater than each point."""
+        """How many times were no greater than each point. An atom is spread over its rounding."""
         if not len(self.knots):
             return np.zeros(len(points))
-        return np.interp(points, self.knots.repeat(2), self.counts.ravel(), left=0)
+        sides = (self.knots[:, None] * (1 - SAME, 1 + SAME)).ravel()
+        return np.interp(points, sides, self.counts.ravel(), left=0)
+
+    def _choose(self, times: Array, last: float) -> Array:
+        from qlib.simulation.loops.sketch import choose_knots
+
+        if not len(times):
+            return times
+        room = np.empty(13 * self.detail + 16)  # quantiles, atoms and rungs: see `choose_knots`
+        return room[: choose_knots(times, last, self.detail, not len(self.knots), room)].copy()

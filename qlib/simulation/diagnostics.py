@@ -11,7 +11,7 @@ from qlib.simulation.plans.base import Plan
 from qlib.simulation.record import Record
 
 #: A warm-up should last so many of the model's memories, and a batch so many.
-WARMUP_MEMORIES, BATCH_MEMORIES = 10, 3
+WARMUP_MEMORIES, BATCH_MEMORIES = 10, 2
 #: A batch should be worth so many independent observations.
 BATCH_WORTH = 4
 #: Neighbouring batches should be correlated by less than this.

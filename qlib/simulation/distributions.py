@@ -92,7 +92,8 @@ class SimulatedTime(Simulated):
     """The simulated distribution of a time, such as a wait. Each function gives an `Estimate`.
 
     Moments up to the sixth are exact sums over the run. Probabilities come from a sketch of the
-    cdf that keeps its jumps, and whose error is far below the width of the intervals.
+    cdf that keeps its jumps and tells apart times that differ by a share of 1e-8. Between its
+    knots it errs by less than 1e-3, and for a smooth law by far less than the intervals' width.
 
     Examples
     --------
@@ -136,7 +137,7 @@ class SimulatedTime(Simulated):
         return self._totals[:, recorded(k)]
 
     def _split(self, points: Array) -> tuple[Array, Array]:
-        points = points * (1 + SAME)
+        points = points.clip(-1, 1e308) * (1 + 2 * SAME)  # past the rounding of an atom
         up_to = np.array([sum(one.count(points) for one in batch) for batch in self._batches])
         return up_to, self._powers(0)[:, None] - up_to
 

@@ -97,7 +97,7 @@ def simulate(
     plan = plan_for(model, order=order, time=time)
     customers = _at_most("customers", checks.whole("customers", customers, BATCHES), MAX_CUSTOMERS)
     runs = _at_most("replications", checks.whole("replications", replications), MAX_REPLICATIONS)
-    if executor is not None and not hasattr(executor, "submit"):
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise TypeError(
             f"executor must be a concurrent.futures executor, such as ThreadPoolExecutor(), not "
             f"{reprlib.repr(executor)}"
@@ -115,6 +115,8 @@ def simulate(
             plan, schedule, [offshoot(root, i) for i in range(runs)], executor, report
         )
     record = Record(batches)
+    if plan.gauges and not record.durations.any():
+        raise ValueError(f"customers is {customers}, and all came at the same moment: use more")
     if not warned:
         diagnostics.warn_of_run(plan, schedule, record)
     settings = {"customers": customers, "warmup": warmup, "replications": runs, "seed": seed}

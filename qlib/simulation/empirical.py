@@ -39,7 +39,7 @@ class ObservedTime(Law):
             spread = knots[:: len(knots) // MAX_KNOTS + 1]
             knots = np.unique(np.concatenate([*atoms, spread, knots[-256:]]))
         knots = knots[np.append(True, knots[1:] > knots[:-1] * (1 + 3 * SAME))]
-        sides = np.outer(knots, [1 - SAME, 1 + 2 * SAME]).ravel()
+        sides = np.outer(knots, [1 - 1.5 * SAME, 1 + 1.5 * SAME]).ravel()
         shares = sum(one.count(sides) for one in self._sketches) / self._sums[0]
         shares[0], shares[-1] = 0, 1
         return np.repeat(knots, 2), shares

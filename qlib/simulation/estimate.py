@@ -93,10 +93,13 @@ class Estimate(Description):
 
     def _digits(self) -> int:
         """Enough significant digits to show the width of the interval to two."""
-        width = self.high - self.low
-        if not checks.ROUNDING * abs(self.value) < width < abs(self.value):
-            return 6 if width < abs(self.value) else 3
-        return max(3, int(np.floor(np.log10(abs(self.value))) - np.floor(np.log10(width))) + 2)
+        size, width = abs(self.value), self.high - self.low
+        if width <= checks.ROUNDING * size:
+            return 6
+        digits = np.floor(np.log10(size)) - np.floor(np.log10(width)) + 2 if width < size else 3
+        largest = self.high if self.high < np.inf else size
+        whole = len(f"{largest:.0f}") if largest < 1e7 else 0  # 1380 reads better than 1.38e+03
+        return int(max(3, digits, whole))
 
 
 def known(value: ArrayLike) -> Estimate:
@@ -129,8 +132,8 @@ def ratio(sums: Array, weights: Array, unseen: float = 0.0) -> Estimate:
     factor = np.exp(_log_half_width(sums, weights))
     if factor < 1 + 1e-12:
         return Estimate(value, max(value - unseen, 0), value + unseen)
-    at_least = value + unseen * _is_rare(sums, weights)
-    return Estimate(value, value / factor, max(value * factor, at_least))
+    at_most, at_least = _if_rare(value, sums, weights, unseen)
+    return Estimate(value, min(value / factor, at_most), max(value * factor, at_least))
 
 
 def share(hits: Array, misses: Array, unseen: ArrayLike) -> Estimate:
@@ -146,8 +149,10 @@ def share(hits: Array, misses: Array, unseen: ArrayLike) -> Estimate:
     factor = np.exp(_log_half_width(hits, misses)) * np.ones_like(value)
     low = yes / np.where(no > 0, yes + no * factor, total)
     high = yes / np.where(yes > 0, yes + no / factor, total)
-    low = np.minimum(low, value - np.asarray(unseen) * _is_rare(misses, weights))
-    high = np.maximum(high, value + np.asarray(unseen) * _is_rare(hits, weights))
+    few_hits, many_hits = _if_rare(value, hits, weights, unseen)
+    few_misses, many_misses = _if_rare(1 - value, misses, weights, unseen)
+    low = np.minimum(low, np.minimum(few_hits, value - (many_misses - (1 - value))))
+    high = np.maximum(high, np.maximum(many_hits, value + ((1 - value) - few_misses)))
     blind = np.count_nonzero(weights, axis=0) < 2
     return Estimate(value, np.where(blind, 0, low.clip(0)), np.where(blind, 1, high.clip(0, 1)))
 
@@ -185,6 +190,13 @@ def _student(batches: ArrayLike) -> Array:
     return np.asarray(special.stdtrit(np.asarray(batches) - 1, 1 - TAIL))
 
 
-def _is_rare(sums: Array, weights: Array) -> Array:
+def _if_rare(value: Any, sums: Array, weights: Array, unseen: ArrayLike) -> tuple[Array, Array]:
+    """How far an interval must reach if few batches saw anything; otherwise the value, twice.
+
+    The lower end is that of a Poisson count, with one event for each of those batches.
+    """
     seen = np.count_nonzero(sums, axis=0)
-    return np.asarray((seen <= RARE) & (seen < np.count_nonzero(weights, axis=0)))
+    rare = (seen <= RARE) & (seen < np.count_nonzero(weights, axis=0))
+    events = np.maximum(seen, 1)
+    least = value * special.gammaincinv(events, TAIL) / events
+    return np.where(rare, least, value), value + np.asarray(unseen) * rare

@@ -50,7 +50,7 @@ class Record:
         """The distribution of a number, which the model keeps within `top`."""
         return SimulatedCount(name, self._column(channel), top, self.independent)
 
-    def excess(self, name: str, channel: int, over: int, top: float = math.inf) -> SimulatedCount:
+    def excess(self, name: str, channel: int, over: float, top: float = math.inf) -> SimulatedCount:
         """The distribution of the amount by which a number, at most `top`, exceeds `over`."""
         tallies = [Tally() for _ in self.batches]
         for new, old in zip(tallies, self._column(channel), strict=True):
@@ -88,7 +88,7 @@ class Record:
         zeros = np.array([sketch.count(np.zeros(1))[0] for sketch in self._column(channel)])
         return self.chance(self.events(channel) - zeros, zeros, certain=certain)
 
-    def utilization(self, gauge: int, servers: int) -> Estimate:
+    def utilization(self, gauge: int, servers: float) -> Estimate:
         """The mean share of the servers that are busy."""
         busy = self.total(gauge, lambda number: np.minimum(number, servers))
         idle = self.total(gauge, lambda number: np.maximum(servers - number, 0))

@@ -12,7 +12,7 @@ from qlib import checks
 from qlib.checks import Array
 from qlib.distributions.base import Distribution
 from qlib.frozen import Frozen
-from qlib.simulation.estimate import UNSEEN, Estimate, jackknife, known, ratio, share
+from qlib.simulation.estimate import RARE, UNSEEN, Estimate, jackknife, known, ratio, share
 
 
 class Simulated(Frozen, ABC):
@@ -77,8 +77,14 @@ class Simulated(Frozen, ABC):
     def var(self) -> Estimate:
         """The variance."""
         spread = jackknife(_variance, self._sums(2))
-        if spread.high == 0 and self._top > 0:
+        if self._top == 0:
+            return known(0.0)
+        if spread.high == 0:
             return Estimate(0, 0, self._unseen * self._scale**2)
+        if np.count_nonzero(self._powers(1)) <= RARE:  # then it is nearly the second moment
+            second = self.moment(2)
+            low = min(spread.low, second.low * spread.value / second.value)
+            return Estimate(spread.value, low, max(spread.high, second.high))
         return spread
 
     def std(self) -> Estimate:

@@ -32,8 +32,9 @@ def run_from_empty(world: World, time: float, pause: float) -> None:
     clock, marks = world.clock[0], world.marks
     while steps.running(world):
         if marks[CLOSES] < clock.next_arrival:
-            steps.observe(world, NUMBER, float(clock.pending))
-            clock.pending = 0
+            if clock.pending:  # it is 1 more than the count, and 0 before the first opening
+                steps.observe(world, NUMBER, float(clock.pending - 1))
+            clock.pending = 1
             marks[OPENS] = marks[CLOSES] + pause * steps.draw(world, EXPONENTIAL)
             marks[CLOSES] = marks[OPENS] + time
         else:

@@ -8,30 +8,29 @@ from qlib.simulation.world import SAME
 
 
 @loop
-def choose_knots(times: Array, last: float, detail: int, knots: Array) -> int:
-    """Write knots for the times beyond the `last` knot so far (-1 if none), and say how many.
+def choose_knots(times: Array, last: float, detail: int, is_first: bool, knots: Array) -> int:
+    """Write knots for some times that lie beyond the knot `last` (-1 if none); say how many.
 
-    The first knots are up to `detail` quantiles and eight times as many atoms. Later ones are only
-    the least and the greatest of the new times. A geometric ladder, with ``detail / 8`` rungs in
-    each of the last twelve doublings, fills the gaps.
+    The first times of a sketch give up to `detail` quantiles and eight times as many atoms. Later
+    ones give only their least and their greatest. A geometric ladder fills the gaps: it has
+    ``detail / 8`` rungs in each of the last twelve doublings, and one in each earlier doubling.
     """
-    n, found, start = len(times), 0, len(times)
-    while start > 0 and times[start - 1] > last * (1 + 3 * SAME):
-        start -= 1
-    is_first = last < 0
+    n, found, start, quantile, rank = len(times), 0, 0, 0, 0
     atom = max(2, n // (8 * detail) + 1) if is_first else n + 1
-    rung, rise = max(last, times[-1] / 2**12), 2 ** (8 / detail)
-    quantile, rank = 0, start
+    fine, rise = times[-1] / 2**12, 2 ** (8 / detail)
+    rung, lowest = last, max(fine * 0.25**detail, 1e-300)
     while start < n:
         end = start + 1  # times[start:end] differ only by rounding
         while end < n and times[end] <= times[start] * (1 + SAME):
             end += 1
         time = times[(start + end) // 2]
-        while 1e-300 < rung < time * (1 - 3 * SAME):
+        if rung < lowest and time > 0:
+            rung = max(rung if rung > 0 else time, lowest)
+        while 0 < rung < time * (1 - 3 * SAME):
             if 0 <= last < rung * (1 - 3 * SAME):
                 knots[found] = last = rung
                 found += 1
-            rung *= rise
+            rung *= rise if rung >= fine else 2
         if (rank < end or end - start >= atom or end == n) and time > last * (1 + 3 * SAME):
             knots[found] = last = time
             found += 1

@@ -1,6 +1,5 @@
 """For each model, how its event loop is set up and how the result is read. See `base.Plan`."""
 
-import reprlib
 from typing import Any
 
 from qlib.models.branching.model import BranchingQueue
@@ -42,4 +41,4 @@ def plan_for(model: Any, **options: Any) -> Plan:
                     )
             return plan(model, **given)
     kinds = ", ".join(kind.__name__ for kind in PLANS)
-    raise TypeError(f"model must be one of {kinds}, not {reprlib.repr(model)}")
+    raise TypeError(f"model must be one of {kinds}, not {type(model).__name__}")

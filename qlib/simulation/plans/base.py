@@ -5,8 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from qlib.distributions.arrivals import MAP, Arrivals, arrival_rate
 from qlib.distributions.base import Law
 from qlib.simulation.record import Record
@@ -103,6 +101,6 @@ def overload(load: float, name: str = "the load") -> str:
     return f"{name} is {load:.6g} and must be below 1" if load >= 1 - 1e-13 else ""
 
 
-def ceiling(servers: int) -> int:
+def ceiling(servers: float) -> int:
     """A number of servers or places that fits the loops' integers, and acts as the true one."""
-    return int(np.minimum(float(servers), UNLIMITED))
+    return int(min(servers, UNLIMITED))

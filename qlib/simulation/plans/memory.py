@@ -25,13 +25,15 @@ def of_queue(load: float, spread: float, room: float = math.inf) -> float:
 
     Each arrival moves the walk by ``1 - 1 / load`` on average, with the variance `spread`.
     """
-    across = room**2 / (5 * spread) if spread else math.inf
+    if room == 0:
+        return 0.0
+    across = room * room / (5 * spread) if spread else math.inf
     if load == 1:
         return across if spread else 0.0
     if load < 1:
         return min(spread * load / (1 - load) ** 2, across)
-    drift = 1 - 1 / load
-    return min(max(spread / drift**2, room / drift / 5), across)
+    drift = 1 - 1 / load  # the room must fill, and then each customer must pass through it
+    return min(max(spread / drift**2, room / drift / 5), across) + room * load / 2
 
 
 def of_arrivals(arrivals: Arrivals) -> float:

@@ -113,14 +113,20 @@ class NetworkPlan(Plan):
     def _node(self, record: Record, i: int) -> dict[str, Any]:
         from qlib.simulation.loops.network import INTERDEPARTURE, NUMBER, REMOVED, SERVED, WAITING
 
-        m, scale, servers = len(self.laws), typical(self.laws[i]), int(self.servers[i])
+        m, scale, servers = (
+            len(self.laws),
+            typical(self.laws[i]),
+            float(self.model.nodes[i].servers),
+        )
         number, waiting, gaps = (m * first + i for first in (NUMBER, WAITING, INTERDEPARTURE))
         top = math.inf if self.visited[i] else 0
+        fates = _fates(record, m * SERVED + i, m * REMOVED + i, scale, removes=self.removes[i])
         return {
             "number": record.count("number", number, top),
             "queue_length": record.excess("queue_length", number, servers, top),
             "waiting": record.time("waiting", waiting, scale=scale),
-            **_fates(record, m * SERVED + i, m * REMOVED + i, scale, removes=self.removes[i]),
+            **fates,
+            "throughput": fates["throughput"] if top else known(0.0),
             "interdeparture": record.time("interdeparture", gaps, scale=scale),
             "wait_probability": record.share_positive(waiting),
             "utilization": record.utilization(number, servers) if top else known(0.0),

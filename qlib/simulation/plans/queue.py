@@ -6,6 +6,7 @@ from typing import Any
 
 from qlib.distributions.arrivals import Poisson, arrival_rate
 from qlib.distributions.base import Law
+from qlib.errors import TooLargeError
 from qlib.models.queue.model import ClosedQueue, Queue
 from qlib.simulation.estimate import known
 from qlib.simulation.plans import memory
@@ -24,8 +25,8 @@ class QueuePlan(Plan):
 
     def __init__(self, model: Queue) -> None:
         self.arrivals, self.laws = model.arrivals, [model.service]
-        self.servers, self.load = ceiling(model.servers), model.load
-        self.room = math.inf if model.capacity is None else ceiling(model.capacity)
+        self.servers, self.load = float(model.servers), model.load
+        self.room = math.inf if model.capacity is None else float(model.capacity)
         rate = arrival_rate(self.arrivals)
         spread = memory.variability(self.arrivals, model.service)
         self.memory = rate * memory.span(model.service) + memory.of_arrivals(self.arrivals)
@@ -35,8 +36,8 @@ class QueuePlan(Plan):
         """The event loop, ready for one run."""
         from qlib.simulation.loops.queue import run
 
-        room, tie = int(min(self.room, UNLIMITED)), slack(self.arrivals, self.laws)
-        return lambda world: run(world, self.servers, room, self.rate, tie)
+        room, tie = ceiling(self.room), slack(self.arrivals, self.laws)
+        return lambda world: run(world, ceiling(self.servers), room, self.rate, tie)
 
     def instability(self) -> str:
         """Why the model has no steady state, if it has none."""
@@ -76,7 +77,12 @@ class ClosedPlan(QueuePlan):
 
     def __init__(self, model: ClosedQueue) -> None:
         self.arrivals, self.laws = Poisson(model.population * model.rate), [model.service]
-        self.servers, self.room = ceiling(model.servers), ceiling(model.population)
+        if model.population > UNLIMITED:
+            raise TooLargeError(
+                f"population is {model.population:.3g}, and the limit for a run is "
+                f"{UNLIMITED:.3g}: use a Queue with Poisson arrivals"
+            )
+        self.servers, self.room = float(model.servers), float(model.population)
         self.rate, mean = model.rate, typical(model.service)
         # In a fluid picture, the customers inside are as many as the flow leaves there.
         flow = min(self.room / (1 / self.rate + mean), self.servers / mean)
@@ -87,4 +93,4 @@ class ClosedPlan(QueuePlan):
         if self.load < 1:
             self.memory += min(memory.of_queue(self.load, spread, waiting), waiting)
         else:
-            self.memory += max(min(flow / self.rate, waiting), waiting / 5)
+            self.memory += max(min(flow / self.rate, waiting), waiting / 2)
