@@ -13,6 +13,7 @@ from qlib.markov.levels import Level, LevelSolution, solve_levels
 from qlib.models.queue.paper.chain import CoxChain
 
 _MOST_STEPS = 80
+_SOLVED = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def newton(chain: CoxChain, start: float | None = None) -> NewtonRun:
         iterates.append(R)
         errors.append(abs(F).max() / (abs(up) + abs(R) @ abs(local)).max())
         # Near load 1 a small F leaves a large error, so go on while the corrections shrink.
-        settled = errors[-1] < 1e-13 and (moved >= 0.9 * before or moved <= 1e-14 * abs(R).max())
+        settled = errors[-1] < _SOLVED and (moved >= 0.9 * before or moved <= 1e-14 * abs(R).max())
         if settled or len(iterates) > _MOST_STEPS or abs(R).max() > 1e30:
             break
         try:
@@ -105,7 +106,7 @@ def newton(chain: CoxChain, start: float | None = None) -> NewtonRun:
         except (ConvergenceError, linalg.LinAlgError):
             break
         R, moved, before = R + correction, abs(correction).max(), moved
-    converged = bool(errors[-1] < 1e-10)
+    converged = bool(errors[-1] < _SOLVED)
     minimal = converged and _is_minimal(R, local, down)
     return NewtonRun(start, tuple(iterates), np.array(errors), converged, minimal)
 
