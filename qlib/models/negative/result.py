@@ -11,7 +11,7 @@ from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
 from qlib.distributions.phases import PhaseLaw
 from qlib.distributions.times import PassageTime, TimeDistribution
-from qlib.errors import TooLargeError, warn
+from qlib.errors import ConvergenceError, TooLargeError, warn
 from qlib.markov.passage import Passage
 from qlib.models.negative.chain import Steady
 from qlib.models.negative.departures import Departures
@@ -106,13 +106,16 @@ class NegativeResult(Result):
         title = "Queue with negative customers"
         fields = ["number", "queue_length"]
         numbers = ["wait_probability", "served_probability", "throughput", "utilization"]
-        served, removed = self.served_probability > _NONE, self.removed_probability > _NONE
-        exists = {"sojourn_served": served, "sojourn_removed": removed, "interdeparture": served}
-        times = ["waiting", "sojourn", *(name for name in exists if exists[name])]
+        times = ["waiting", "sojourn", "sojourn_served", "sojourn_removed", "interdeparture"]
+        return self._summary(title, [*fields, *filter(self._can_give, times), *numbers])
+
+    def _can_give(self, name: str) -> bool:
+        """Whether the named time exists and is within the solver's reach."""
         try:
-            return self._summary(title, fields + times + numbers)
-        except TooLargeError:
-            return self._summary(title, fields + numbers)
+            getattr(self, name).moment(2)
+        except (ValueError, ConvergenceError):
+            return False
+        return True
 
 
 class WithoutNegatives(NegativeResult):
@@ -200,7 +203,7 @@ class WithNegatives(NegativeResult):
     def waiting(self) -> TimeDistribution:
         """Every customer's time in the queue, until service starts or removal; zeros included."""
         steady = self.steady
-        if self._no_queue:
+        if self.wait_probability == 0:
             return PassageTime.zero()
         if steady.chain.removal != "tail":
             return PassageTime(steady.clearing)

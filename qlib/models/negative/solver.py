@@ -14,7 +14,7 @@ from qlib.models.negative import limit
 from qlib.models.negative.chain import NegativeChain, Steady
 from qlib.models.negative.result import WithNegatives
 from qlib.models.negative.series import DESCENT_COST
-from qlib.models.negative.times import TRUSTED
+from qlib.models.negative.times import check_error
 from qlib.models.queue.model import SATURATED
 from qlib.models.queue.system import System
 from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
@@ -22,6 +22,8 @@ from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
 #: The cut is raised until the next one changes the answer by less than this.
 TOLERANCE = 1e-8
 MOST_SERVERS = 2000
+#: Negative customers per mean service time. Far beyond this, products of rates overflow.
+MOST_REMOVALS = 1e40
 #: Levels times states cubed: about ten seconds of arithmetic.
 MOST_WORK = 5e10
 #: The share by which a fit may miss the chance that a service is completed, without a warning.
@@ -34,6 +36,11 @@ _MANY_PHASE_CUTS = (4, 6, 8, 10, 12, 15, 18, 22, 27)
 def solve(system: System, gamma: float, removal: str) -> WithNegatives:
     """Solve a queue with a positive negative rate, and warn if the answer should not be trusted."""
     spare = _spare_capacity(system, gamma, removal)
+    if gamma * system.phases.law.mean() > MOST_REMOVALS:
+        raise TooLargeError(
+            f"negative_rate is {gamma:g}, past the limit of {MOST_REMOVALS:.0e} per mean service "
+            "time: in effect every customer is removed on arrival"
+        )
     steady, cut_error = _best(system, gamma, removal)
     if removal == "disaster":  # R is as sensitive as the queue is long and its drift is weak
         queue = abs(steady.mean_queue)
@@ -41,14 +48,7 @@ def solve(system: System, gamma: float, removal: str) -> WithNegatives:
     else:
         rounding = 1e-15 / spare
     error = max(cut_error, rounding, _imbalance(steady))
-    cause = "the rates, the laws or the load are too extreme"
-    if not error < 0.1:
-        raise ConvergenceError(
-            f"the solution failed its own check, with a relative error of {error:.0e}: {cause}. "
-            "Use simulate"
-        )
-    if error > TRUSTED:
-        warn(f"the numerical error may be as large as {error:.0e}: {cause}. Check with simulate")
+    check_error(error, "the solution", "the rates, the laws or the load are too extreme")
     result = WithNegatives(system, steady, error)
     doubt = _negative_figure(result) if system.signed else ""
     if doubt := doubt or _poor_fit(system, steady):

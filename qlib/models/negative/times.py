@@ -26,6 +26,17 @@ _AVERAGED = 14
 _TERMS = (40, 56, 80, 120, 240, 480, 960)
 
 
+def check_error(error: float, what: str, cause: str) -> None:
+    """Warn of an estimated relative error above `TRUSTED`, and refuse one that leaves no digit."""
+    if not error < 0.1:
+        raise ConvergenceError(
+            f"{what} failed its own check, with a relative error of {error:.0e}: {cause}. "
+            "Use simulate"
+        )
+    if error > TRUSTED:
+        warn(f"the numerical error of {what} may be {error:.0e}: {cause}. Check it with simulate")
+
+
 class Transforms:
     """A row of transforms that are found together, with the values found so far.
 
@@ -126,11 +137,9 @@ class TransformTime(TimeDistribution):
         if k == 1 and self._mean is not None:
             return self._mean
         moment = float(self._transforms.moments(k) @ self._weights)
-        if not self.error <= TRUSTED:
-            warn(
-                f"the numerical error of this time may be as large as {self.error:.0e}: the rates "
-                "are too far apart, or the event is too rare. Check the result with simulate"
-            )
+        check_error(
+            self.error, "this time", "the rates are too far apart, or the event is too rare"
+        )
         if k == 2 and moment < (1 - 1e-9) * self.mean() ** 2:
             warn(
                 "the variance of this time came out negative, because a fitted law is not a true "

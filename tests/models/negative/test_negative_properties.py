@@ -227,3 +227,14 @@ def test_results_are_immutable_and_can_be_pickled(gamma, removal):
     assert (copied_queue, copy.sojourn.median(), repr(copy)) == (queue, median, repr(result))
     with pytest.raises(AttributeError, match="immutable"):
         result.served_probability = 1
+
+
+def test_enormous_negative_rates():
+    queue = NegativeQueue(Poisson(2), H2, 3, 1e25, "head")
+    result = queue.solve()
+    assert result.served_probability == pytest.approx(H2.pdf(0) / 1e25, rel=1e-9, abs=0)
+    with pytest.raises(ConvergenceError):
+        result.interdeparture.var()
+    assert "sojourn_served" in repr(result)
+    with pytest.raises(TooLargeError, match="negative_rate"):
+        queue.replace(negative_rate=1e200).solve()
