@@ -5,10 +5,11 @@ from most_queue.theory.negative.mgn_disaster import MGnNegativeDisasterCalc
 from most_queue.theory.negative.mgn_rcs import MGnNegativeRCSCalc
 from timing import best_time, duration, hardware, print_table, timed
 
-from qlib import Deterministic, HyperExponential, NegativeQueue, Poisson
+from qlib import Gamma, HyperExponential, NegativeQueue, Poisson
 
 PEERS = {"disaster": MGnNegativeDisasterCalc, "in_service": MGnNegativeRCSCalc}
 JOBS = HyperExponential([0.8, 0.2], [2, 1 / 3])
+SMOOTH = Gamma(mean=1, scv=0.25)
 
 
 def ours(queue: NegativeQueue) -> list[float]:
@@ -41,11 +42,11 @@ def beside_the_peer() -> None:
 
 
 def by_size() -> None:
-    """Constant service, whose fit is complex, at a share of the limit of stability."""
+    """Gamma service of scv 0.25, whose fit is complex, at a share of the limit of stability."""
     rows = []
     for removal in ("in_service", "tail"):
         for n, share in [(3, 0.7), (3, 0.999), (50, 0.9), (50, 0.999), (500, 0.97)]:
-            queue = NegativeQueue(Poisson(1), Deterministic(1), n, 0.1 * n, removal)
+            queue = NegativeQueue(Poisson(1), SMOOTH, n, 0.1 * n, removal)
             queue = queue.replace(arrivals=Poisson(share * queue.max_arrival_rate))
             works = [
                 queue.solve,
