@@ -2,7 +2,7 @@
 
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from timing import best_time, duration, hardware, print_table, timed
@@ -19,10 +19,15 @@ def balanced(mean: float, scv: float) -> tuple[np.ndarray, np.ndarray]:
     return probs, 2 * probs / mean
 
 
+@cache
+def laws(n: int) -> tuple[HyperExponential, HyperExponential]:
+    """The gaps and the service. Like the peers' matrices, they are made outside the timing."""
+    return HyperExponential(*balanced(1 / (LOAD * n), 2)), HyperExponential(*balanced(1, 4))
+
+
 def by_qlib(n: int) -> QueueResult:
-    """Build the model from plain numbers and solve it, as the peers do."""
-    gaps, service = balanced(1 / (LOAD * n), 2), balanced(1, 4)
-    return Queue(HyperExponential(*gaps), HyperExponential(*service), n).solve()
+    """Describe the queue and solve it."""
+    return Queue(*laws(n), n).solve()
 
 
 def mean_wait(n: int) -> float:
@@ -30,6 +35,7 @@ def mean_wait(n: int) -> float:
     return by_qlib(n).waiting.mean()
 
 
+@cache
 def matrices(n: int) -> tuple[np.ndarray, ...]:
     """D0 and D1 of the arrivals, and alpha and T of the service."""
     (a, lam), (b, mu) = balanced(1 / (LOAD * n), 2), balanced(1, 4)
@@ -57,11 +63,15 @@ def by_line_solver(n: int) -> float:
 
 def against(name: str, peer: Callable[[int], float], sizes: list[int]) -> None:
     """Print both times, their ratio and the relative difference of the answers."""
-    peer(1)  # imports are not timed
     rows = []
     for n in sizes:
-        theirs, their_wait = timed(partial(peer, n), repeat=300, budget=1.5)
-        ours, our_wait = timed(partial(mean_wait, n), repeat=300, budget=1.5)
+        ours, our_wait = timed(partial(mean_wait, n), repeat=2000, budget=1.5)
+        try:
+            with np.errstate(all="ignore"):
+                theirs, their_wait = timed(partial(peer, n), repeat=2000, budget=1.5)
+        except ValueError:  # line-solver's iteration overflows at some sizes
+            rows.append([n, duration(ours), "fails", "", ""])
+            continue
         difference = f"{abs(their_wait / our_wait - 1):.0e}"
         rows.append([n, duration(ours), duration(theirs), theirs / ours, difference])
     print_table(["servers", "qlib", name, "times faster", "difference"], rows)

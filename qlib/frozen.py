@@ -12,7 +12,7 @@ class Frozen:
     def _set(self, **fields: Any) -> None:
         for value in fields.values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                value.setflags(write=False)
         self.__dict__.update(fields)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -8,6 +8,8 @@ from scipy.linalg import lapack
 from qlib.checks import Array
 from qlib.errors import ConvergenceError
 
+_REAL = lapack.dgesv, lapack.dgetrf, lapack.dgetri
+_COMPLEX = lapack.zgesv, lapack.zgetrf, lapack.zgetri
 _SINGULAR = "a block of the Markov chain is singular to working precision"
 
 
@@ -18,19 +20,20 @@ def inverse(matrix: Array) -> Array:
             return np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
             raise ConvergenceError(_SINGULAR) from None
-    if matrix.dtype.kind == "c":
-        factor, invert = lapack.zgetrf, lapack.zgetri
-    else:
-        factor, invert = lapack.dgetrf, lapack.dgetri
+    solve, factor, invert = _COMPLEX if matrix.dtype.kind == "c" else _REAL
     # LAPACK stores columns, so the transpose goes in and comes out without being rearranged.
-    lu, pivots, singular = factor(matrix.T)
+    found: Array
+    if len(matrix) <= 10:  # one call costs less than the arithmetic that two would save
+        _, _, found, singular = solve(matrix.T, identity(len(matrix)))
+    else:
+        lu, pivots, singular = factor(matrix.T)
+        found = invert(lu, pivots, 64 * len(matrix), True)[0]
     if singular:
         raise ConvergenceError(_SINGULAR)
-    found: Array = invert(lu, pivots, 64 * len(matrix), True)[0]
     return found.T
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def identity(size: int) -> Array:
     """The identity matrix, shared and read-only."""
     matrix = np.eye(size)
@@ -40,6 +43,8 @@ def identity(size: int) -> Array:
 
 def kron(left: Array, right: Array) -> Array:
     """The Kronecker product of two matrices, or of each pair in two stacks."""
+    if left.shape == (1, 1):
+        return np.asarray(left * right)
     product: Array = left[..., :, None, :, None] * right[..., None, :, None, :]
     return product.reshape(*product.shape[:-4], left.shape[-2] * right.shape[-2], -1)
 

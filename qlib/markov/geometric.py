@@ -8,8 +8,6 @@ from qlib.markov.algebra import inverse
 
 #: Each step doubles the number of levels that are accounted for.
 _STEPS = 64
-#: A step that changes the blocks by less than this share is the last.
-_NEGLIGIBLE = 1e-16
 
 
 def descent_matrix(down: Array, local: Array, up: Array, closing: Array | None = None) -> Array:
@@ -22,38 +20,36 @@ def descent_matrix(down: Array, local: Array, up: Array, closing: Array | None =
     Give `closing` only for a stable chain that loses no mass. G is then known to have the
     eigenvalue 1, and moving it to 0 keeps full accuracy at loads next to 1 (He, Meini and Rhee).
     """
-    size = local.shape[-1]
-    sides, holding = (
-        np.concatenate([down, up], axis=-1),
-        -local.astype(np.result_type(down, local, up)),
+    # Each step removes every other level. `holding` and `boundary` are minus the local blocks.
+    holding, down, up = blocks = np.array(
+        [-local, down, up], dtype=np.result_type(down, local, up, float)
     )
-    unit = 1 / abs(local).sum(axis=-1, keepdims=True)
+    unit = 1 / (abs(up).sum(axis=-1, keepdims=True) + 1e-300)
     if closing is not None:
         # Only the column of a common state is shifted, so the rare ones keep their digits.
-        common = int((abs(down).sum(axis=0) * closing).argmax())
+        common = (abs(down).sum(axis=0) * closing).argmax()
         shift = closing / closing[common]
-        sides[:, common] -= down @ shift
-        holding[:, common] -= up @ shift
-    # Each step removes every other level. `holding` and `boundary` are minus the local blocks.
-    down = first_down = sides[..., :size]
-    boundary = holding.copy()
-    for _ in range(_STEPS):
-        onward = inverse(holding) @ sides
-        sides, from_above = down @ onward, up @ onward
-        down, up, returns = sides[..., :size], from_above[..., size:], from_above[..., :size]
+        blocks[:2, :, common] -= blocks[:0:-1] @ shift
+    sides, boundary = blocks[1:], holding.copy()
+    previous = 1.0
+    for step in range(_STEPS):
+        two_moves = sides[:, None] @ (inverse(holding) @ sides)
+        returns = two_moves[1, 0]
         boundary -= returns
-        change = returns * unit
-        squared = np.vdot(change, change).real
-        if squared <= _NEGLIGIBLE**2:
-            G = inverse(boundary) @ first_down
+        # The first steps are seldom the last, and are too short to overflow.
+        change = np.vdot(scaled := returns * unit, scaled).real if step > 2 else 1.0
+        # Once the changes fall quadratically, the one after 1e-9 is lost in rounding.
+        # `change` is a square.
+        if change <= 1e-34 or change <= min(1e-18, 1e-6 * previous):
+            G: Array = inverse(boundary) @ down
             if closing is not None:
                 G[:, common] += shift
-            return np.asarray(G)
-        if not squared < 1e100:
+            return G
+        if not change < 1e100:
             break
         holding -= returns
-        holding -= sides[..., size:]
-        sides[..., size:] = up
+        holding -= two_moves[0, 1]
+        sides, previous = two_moves.reshape(4, *local.shape)[::3], change  # down twice, up twice
     raise ConvergenceError("cyclic reduction did not converge: the chain has no decaying tail")
 
 
@@ -70,4 +66,4 @@ def rate_matrix(down: Array, local: Array, up: Array, closing: Array | None = No
     array([[0.7]])
     """
     G = descent_matrix(down, local, up, closing)
-    return np.asarray(up @ inverse(-(local + up @ G)))
+    return np.asarray(up.dot(inverse(-local - up.dot(G))))

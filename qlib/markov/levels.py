@@ -1,54 +1,26 @@
 """The stationary law of a chain that moves one level at a time."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qlib.checks import Array
-from qlib.errors import ConvergenceError
 from qlib.markov.algebra import inverse
+from qlib.markov.blocks import Level, LevelSolution
+from qlib.markov.direct import at_once
+from qlib.markov.folding import by_folding
 from qlib.markov.geometric import rate_matrix
 from qlib.markov.halving import FEW_STATES, by_halving
-from qlib.markov.stationary import stationary
 
+__all__ = ["Level", "LevelSolution", "solve_levels"]
+
+#: Up to this many levels, one linear system for all of them may be quicker than folding.
+_FEW_LEVELS = 8
 #: Halving pays from this many levels.
 _MANY_LEVELS = 32
 #: It holds about eight copies of the blocks, so it is kept to this many levels times states².
 _MOST_HALVED = 8e6
-
-
-class Level(NamedTuple):
-    """The rates out of one level, and the column that sums its states.
-
-    `local` holds the diagonal. `down` is not read at the lowest level, nor `up` at the highest
-    level of a finite chain, and their `local` must not count those moves.
-    """
-
-    down: Array
-    local: Array
-    up: Array
-    closing: Array
-
-
-@dataclass(frozen=True, eq=False)
-class LevelSolution:
-    """The stationary vectors of `levels`. Past the last they go on as ``vectors[-1] @ R**k``."""
-
-    levels: range
-    vectors: list[Array]
-    #: The probability of each of `levels`.
-    masses: Array
-    #: None if the chain is finite.
-    R: Array | None
-    #: The sum of the vectors of the last level and of all above it.
-    last_and_above: Array
-
-    def vector(self, level: int) -> Array:
-        """The stationary vector of one of `levels`."""
-        return self.vectors[self.levels.index(level)]
 
 
 def solve_levels(
@@ -63,8 +35,9 @@ def solve_levels(
     """Solve the balance equations level by level, in time and memory linear in their number.
 
     The levels are folded into the pivot from above and from below. What is left is a small chain
-    on the pivot alone, and its stationary vector unfolds into all the others. Many small
-    levels of one size with no negative rate are folded half at a time, which is far quicker.
+    on the pivot alone, and its stationary vector unfolds into all the others. Two cases have
+    quicker ways: many small levels of one size with no negative rate are folded half at a time, and
+    a few dozen states in all are solved as one linear system.
 
     Parameters
     ----------
@@ -102,74 +75,13 @@ def solve_levels(
         past = single(last + 1) if infinite else None
         if blocks is not None and (solution := _halved(blocks, past, levels, pivot)):
             return solution
-    return _folded(single, levels, infinite, pivot, reset)
-
-
-def _folded(
-    level: Callable[[int], Level],
-    levels: range,
-    infinite: bool,
-    pivot: int,
-    reset: tuple[float, Array] | None,
-) -> LevelSolution:
-    """Fold the levels into the pivot one at a time."""
-    first, last = levels[0], levels[-1]
-    kill = reset[0] if reset else 0.0
-
-    # `returns` are the rates of excursions above a level; `killed`, the rates of reset on them.
-    R = beyond = None
-    returns: Array | float = 0.0
-    killed: Array | float = 0.0
-    if infinite:
-        down, local, up, closing = level(last + 1)
-        identity = np.eye(len(local))
-        R = rate_matrix(down, local - kill * identity, up, None if kill else closing)
-        beyond = inverse(identity - R)
-        returns, killed = R @ down, kill * (R @ (beyond @ closing))
-
-    here = level(last)
-    closings = {last: here.closing}
-    upward = []
-    for j in range(last, pivot, -1):
-        below = level(j - 1)
-        leaving = here.down @ below.closing
-        folded = here.local + returns
-        if kill:
-            killed = killed + kill * here.closing
-            leaving = leaving + killed
-            folded = folded - kill * np.eye(len(folded))
-        step = below.up @ inverse(-_conserved(folded, here.closing, leaving))
-        upward.append(step)
-        returns = step @ here.down
-        if kill:
-            killed = step @ killed
-        here, closings[j - 1] = below, below.closing
-    centre = here.local + returns
-    if reset:
-        lost = np.outer(killed + kill * here.closing, reset[1])
-        centre = centre - kill * np.eye(len(centre)) + lost
-
-    downward = []
-    returns = 0.0
-    here = level(first) if first < pivot else here
-    for j in range(first, pivot):
-        above = level(j + 1)
-        folded = _conserved(here.local + returns, here.closing, here.up @ above.closing)
-        step = above.down @ inverse(-folded)
-        downward.append(step)
-        returns = step @ here.up
-        closings[j], here = here.closing, above
-
-    middle = stationary(_conserved(centre + returns, here.closing, 0.0), here.closing)
-    unfolded = [*_unfold(middle, downward)[::-1], (middle, 0), *_unfold(middle, upward)]
-    top = max(exponent for _, exponent in unfolded)
-    vectors = [row * math.ldexp(1.0, exponent - top) for row, exponent in unfolded]
-    masses = np.array([row @ closings[j] for j, row in zip(levels, vectors, strict=True)])
-    rest = vectors[-1] if beyond is None else vectors[-1] @ beyond
-    total = masses[:-1].sum() + rest @ closings[last]
-    if not np.isfinite(total) or total == 0:
-        raise ConvergenceError("the probabilities of the levels could not be normalised")
-    return LevelSolution(levels, [row / total for row in vectors], masses / total, R, rest / total)
+    if (
+        1 < len(levels) <= _FEW_LEVELS
+        and not reset
+        and (solution := at_once(single, levels, infinite))
+    ):
+        return solution
+    return by_folding(single, levels, infinite, pivot, reset)
 
 
 def _halved(blocks: Level, past: Level | None, levels: range, pivot: int) -> LevelSolution | None:
@@ -235,29 +147,3 @@ def _one_by_one(level: Callable[[Array], Level], levels: range) -> Callable[[int
         return Level(stack.down[k], stack.local[k], stack.up[k], stack.closing)
 
     return single
-
-
-def _conserved(folded: Array, closing: Array, leaving: Array | float) -> Array:
-    """Remove, in place, the mass that rounding lets a folded level gain or lose.
-
-    Left alone, that error is multiplied at every level on the way into a region of low mass.
-    """
-    excess = folded @ closing + leaving
-    if closing.all():
-        np.einsum("ii->i", folded)[...] -= excess / closing
-    else:
-        columns = np.where(closing != 0, np.arange(len(closing)), closing.argmax())
-        folded[np.arange(len(closing)), columns] -= excess / closing[columns]
-    return folded
-
-
-def _unfold(row: Array, steps: list[Array]) -> list[tuple[Array, int]]:
-    """Apply `steps` from the last to the first, keeping a power of two apart against overflow."""
-    found, exponent = [], 0
-    while steps:
-        row = row @ steps.pop()
-        shift = math.frexp(abs(row).max())[1]
-        if abs(shift) > 100:
-            row, exponent = row * math.ldexp(1.0, -max(shift, -1000)), exponent + max(shift, -1000)
-        found.append((row, exponent))
-    return found

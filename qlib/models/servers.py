@@ -34,7 +34,7 @@ class Basis(NamedTuple):
 def phase_basis(law: PhaseLaw) -> Basis:
     """The law in its own phases, without those that are never visited."""
     alpha, T = law.alpha, law.T
-    if not alpha.all() and not (used := reachable(T, alpha)).all():
+    if np.count_nonzero(alpha) < len(alpha) and not (used := reachable(T, alpha)).all():
         alpha, T = alpha[used], T[np.ix_(used, used)]
     return Basis(alpha, T, np.ones(len(alpha)))
 
@@ -85,34 +85,56 @@ def states(phases: int, degree: int) -> int:
     return math.comb(degree + phases - 1, phases - 1)
 
 
-class _Monomials(NamedTuple):
-    """The monomials in z_1 ... z_(m-1), by rising degree, and the steps from each to the next."""
+class _Pattern(NamedTuple):
+    """Six matrices on the monomials: `places` hold `factors` times the `rates`-th rate of a law."""
 
     degrees: Array
-    #: Step s multiplies monomial ``lower[s]`` by ``z[variable[s]]``, and gives ``higher[s]``.
-    lower: Array
-    higher: Array
-    variable: Array
-    #: The power of that variable in ``higher[s]``.
-    power: Array
+    places: Array
+    rates: Array
+    factors: Array
 
 
-@lru_cache(maxsize=64)
-def _monomials(m: int, degree: int) -> _Monomials:
-    listed = [
+@lru_cache(maxsize=32)
+def _pattern(m: int, degree: int, scaled: bool) -> _Pattern:
+    """What multiplying by z_1 ... z_(m-1), and differentiating by them, does to the monomials.
+
+    The rates of a law are numbered along the rows of ``[alpha, exit rates, closing, T]``.
+    """
+    monomials = [
         monomial
         for total in range(degree + 1)
         for monomial in itertools.combinations_with_replacement(range(1, m), total)
     ]
-    index = {monomial: row for row, monomial in enumerate(listed)}
-    steps = [
-        (row, index[tuple(sorted((*monomial, i)))], i, monomial.count(i) + 1)
-        for row, monomial in enumerate(listed)
-        if len(monomial) < degree
-        for i in range(1, m)
+    index = {monomial: row for row, monomial in enumerate(monomials)}
+    size = len(monomials)
+    # Monomial low[r] times z_i is monomial high[r, i - 1], where z_i has the power power[r, i - 1].
+    lower = [monomial for monomial in monomials if len(monomial) < degree]
+    products = [(tuple(sorted((*monomial, i))), i) for monomial in lower for i in range(1, m)]
+    shape = (len(lower), m - 1, 1)
+    low, i = np.arange(len(lower))[:, None, None], np.arange(1, m)[:, None]
+    high = np.array([index[product] for product, _ in products], dtype=int).reshape(shape)
+    power = np.array([product.count(i) for product, i in products], dtype=float).reshape(shape)
+    # In the equilibrium basis a monomial is scaled by the root of its multinomial coefficient,
+    # which shares the factor of a derivative between raising and lowering.
+    up = np.sqrt(power) if scaled else np.ones(shape)
+    down = power / up
+    alpha, exits, closing, T = np.arange(4) * m
+    parts = [  # rows, columns, rate, factor
+        (low, high, alpha + i, up),
+        (high, low, exits + i, down),
+        (high, low, closing + i, down),
+        (low, high, T + i, up),
+        (high, low, T + m * i, down),
+        (high, high.mT, T + m * i + i.T, down * up.mT),
     ]
-    degrees = np.array([len(monomial) for monomial in listed], dtype=float)
-    return _Monomials(degrees, *np.array(steps, dtype=int).reshape(-1, 4).T)
+    entries = [
+        np.broadcast_arrays((part * size + rows) * size + columns, rate, factor)
+        for part, (rows, columns, rate, factor) in enumerate(parts)
+    ]
+    degrees = np.array([len(monomial) for monomial in monomials], dtype=float)
+    return _Pattern(
+        degrees, *(np.concatenate(column, axis=None) for column in zip(*entries, strict=True))
+    )
 
 
 class Servers:
@@ -143,25 +165,13 @@ class Servers:
         self.degree = degree if m > 1 else 0
         #: Whether the states are numbers of servers in each phase.
         self.counts_phases = bool(closing[-1])
-        # In the equilibrium basis a monomial is scaled by the root of its multinomial
-        # coefficient, which shares each factor k of a derivative between raising and lowering.
-        self._share = 0.0 if self.counts_phases else 0.5
-        self._degrees, lower, higher, variable, power = _monomials(m, self.degree)
+        self._degrees, places, rates, factors = _pattern(m, self.degree, not self.counts_phases)
         size = len(self._degrees)
-        up = power**self._share
-        down = power / up
-        self._exit = -T @ closing
-
-        # What multiplying by z_1 ... z_(m-1), and differentiating by them, does to the monomials.
-        parts = np.zeros((6, size, size))
-        parts[:2, lower, higher] = up * np.array([alpha, T[0]])[:, variable]
-        parts[2:5, higher, lower] = down * np.array([self._exit, T[:, 0], closing])[:, variable]
-        self._start, self._out_of_first, self._finish, self._into_first = parts[:4]
-        self._remove, self._among = parts[4:]
-        if m > 1:
-            shape = (-1, m - 1, 1)
-            higher, up, down = higher.reshape(shape), up.reshape(shape), down.reshape(shape)
-            np.add.at(self._among.ravel(), higher * size + higher.mT, down * T[1:, 1:] * up.mT)
+        self._exit = -T.dot(closing)
+        values = factors * np.concatenate([alpha, self._exit, closing, T.ravel()])[rates]
+        parts = np.bincount(places, values, 6 * size**2).reshape(6, size, size)
+        self._start, self._finish, self._remove = parts[0], parts[1], parts[2]
+        self._out_of_first, self._into_first, self._among = parts[3], parts[4], parts[5]
         self._closing = np.ones(size) if self.counts_phases else np.eye(1, size)[0]
 
     def size(self, busy: int) -> int:
@@ -174,7 +184,7 @@ class Servers:
 
     def within(self, busy: int) -> Array:
         """The changes of phase, with every rate of leaving a state on the diagonal."""
-        return self._within(busy, self.size(busy))
+        return self._within(*self._factors(busy, self.size(busy)))
 
     def start(self, busy: int) -> Array:
         """One more server starts: from `busy` to ``busy + 1``."""
@@ -182,12 +192,13 @@ class Servers:
 
     def finish(self, busy: int) -> Array:
         """The rates at which a service ends: from `busy` to ``busy - 1``."""
-        matrix = self._derivative(busy, self.size(busy), self._exit[0], self._finish)
+        lowering = self._factors(busy, self.size(busy))[1]
+        matrix = self._derivative(busy, self._exit[0] * lowering, self._finish)
         return matrix[:, : self.size(busy - 1)]
 
     def remove(self, busy: int) -> Array:
         """One of the `busy` servers, chosen uniformly, loses its customer. No mass is lost."""
-        matrix = self._derivative(busy, self.size(busy), 1.0, self._remove)
+        matrix = self._derivative(busy, self._factors(busy, self.size(busy))[1], self._remove)
         return matrix[:, : self.size(busy - 1)] / busy
 
     def stacks(self, busy: Array, size: int) -> tuple[Array, Array, Array]:
@@ -196,27 +207,36 @@ class Servers:
         Each matrix is padded to `size` rows and columns, and only its upper left part has meaning.
         """
         b = busy[:, None, None]
-        finish = self._derivative(b, size, self._exit[0], self._finish)
-        return self._within(b, size), self._product(b, size), finish
+        first, lowering = self._factors(b, size)
+        finish = self._derivative(b, self._exit[0] * lowering, self._finish)
+        return self._within(first, lowering), self._product(b, size), finish
 
-    def _first(self, busy: Array | int, size: int) -> Array:
-        """The power of z_0 in each monomial, as a row."""
-        return np.asarray(np.maximum(busy - self._degrees[None, :size], 0))
+    def _factors(self, busy: Array | int, size: int) -> tuple[Array, Array]:
+        """The power of z_0 in each monomial, and the factor that differentiating by z_0 gives."""
+        first = np.maximum(busy - self._degrees[None, :size], 0.0)
+        return first, first if self.counts_phases else np.sqrt(first)
 
-    def _within(self, busy: Array | int, size: int) -> Array:
-        first = self._first(busy, size)
-        return np.asarray(
-            self._among[:size, :size]
-            + (first ** (1 - self._share)).mT * self._out_of_first[:size, :size]
-            + first**self._share * self._into_first[:size, :size]
-            + self.basis.T[0, 0] * first * identity(size)
+    def _within(self, first: Array, lowering: Array) -> Array:
+        size = first.shape[-1]
+        into_first = self._into_first[:size, :size]
+        matrix: Array = self.basis.T[0, 0] * first * identity(size)
+        matrix += lowering.mT * self._out_of_first[:size, :size]
+        matrix += self._among[:size, :size] + (
+            into_first if self.counts_phases else lowering * into_first
         )
+        return matrix
 
     def _product(self, busy: Array | int, size: int) -> Array:
-        by_first = self.basis.alpha[0] * self._first(busy + 1, size) ** self._share
-        matrix = self._start[:size, :size] + by_first * identity(size)
-        return np.asarray(matrix / (busy + 1) ** self._share)
+        by_first, others = self.basis.alpha[0] * identity(size), self._start[:size, :size]
+        if self.counts_phases:
+            return np.asarray(
+                np.add(by_first, others, out=np.empty((*np.shape(busy)[:1], size, size)))
+            )
+        return np.asarray(
+            (self._factors(busy + 1, size)[1] * by_first + others) / np.sqrt(busy + 1)
+        )
 
-    def _derivative(self, busy: Array | int, size: int, rate: float, others: Array) -> Array:
-        by_first = rate * self._first(busy, size) ** (1 - self._share)
-        return np.asarray((others[:size, :size] + by_first * identity(size)) * busy**self._share)
+    def _derivative(self, busy: Array | int, by_first: Array, others: Array) -> Array:
+        size = by_first.shape[-1]
+        matrix = by_first * identity(size) + others[:size, :size]
+        return np.asarray(matrix if self.counts_phases else matrix * np.sqrt(busy))

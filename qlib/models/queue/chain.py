@@ -86,12 +86,11 @@ class QueueChain:
         if run[-1] >= n:
             start[max(n - run[0], 0) :] = identity(size)
         if run[-1] > n:
-            if run[0] < n:
+            if run[0] < n:  # both factors of `all_busy` are at hand
                 fewer = servers.size(n - 1)
-                restart = finish[-1, :, :fewer] @ start[n - 1 - run[0], :fewer]
-            else:
-                restart = self.all_busy[1]
-            finish[max(n + 1 - run[0], 0) :] = restart
+                restart = finish[-1, :, :fewer].dot(start[n - 1 - run[0], :fewer])
+                vars(self)["all_busy"] = within[-1], restart
+            finish[max(n + 1 - run[0], 0) :] = self.all_busy[1]
         D0, D1 = self.D0, self.D1
         if self.population is not None:
             outside = (self.population - numbers)[:, None, None]
@@ -115,9 +114,10 @@ class QueueChain:
 
     def closing(self, j: int) -> Array:
         """The column that sums the states of level j."""
-        size = self.servers.size(min(j, self.n))
-        if self.servers.counts_phases or size == self.servers.size(self.n):
-            return self._closing[: size * len(self.D0)]
+        if j >= self.servers.degree or j >= self.n:
+            return self._closing
+        if self.servers.counts_phases:
+            return self._closing[: self.servers.size(j) * len(self.D0)]
         return np.concatenate([self.servers.closing(j)] * len(self.D0))
 
     @cached_property
@@ -141,8 +141,8 @@ class QueueChain:
         if solution.R is not None:
             # Summing over the geometric number ahead leaves one matrix exponential, because R
             # commutes with this T (Horváth, Van Houdt and Telek).
-            serving = kron(identity(len(self.D0)), self.servers.within(self.n))
-            T = serving + solution.R @ self._plain(self.n + 1).down
+            serving = kron(identity(len(self.D0)), self.all_busy[0])
+            T = serving + solution.R.dot(self._plain(self.n + 1).down)
             return Passage(solution.last_and_above, T, self.arrival_column() / throughput)
         ahead = range(self.levels[-1] - 1, self.n - 1, -1)
         nobody = np.zeros(self.servers.size(self.n))

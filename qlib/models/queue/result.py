@@ -66,7 +66,7 @@ class QueueResult(Result):
                 (chain.wait(solution, throughput).moment(1) * throughput - queue)
                 / (abs(queue) + 1e-6)
             ]
-        residual = float(np.abs([busy / (throughput * mean) - 1, *errors]).max())
+        residual = max(abs(busy / (throughput * mean) - 1), *map(abs, errors))
         fits = {"arrivals": system.flow.fitted_by, "service": system.phases.fitted_by}
         method = "matrix-geometric" if chain.infinite else "level by level"
         if 0 < chain.servers.degree < system.most_busy:
