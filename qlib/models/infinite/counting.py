@@ -23,9 +23,9 @@ def listed(count: float, limit: int) -> int:
     """The length of a list of probabilities that goes up to `count`, if it is within the limit."""
     if count > limit:
         raise TooLargeError(
-            f"the number of busy servers can reach {count:.3g}, and the limit is {limit:,}. At this "
-            "size the count is nearly proportional to the rates: solve with lower arrival rates "
-            "and scale the answer, or simulate"
+            f"the number of busy servers can reach {count:.3g}, and the limit is {limit:,}. At "
+            "this size the count is nearly proportional to the rates: solve with lower arrival "
+            "rates and scale the answer, or simulate"
         )
     return math.ceil(count)
 

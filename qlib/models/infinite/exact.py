@@ -21,7 +21,7 @@ from qlib.errors import ConvergenceError, TooLargeError
 from qlib.markov.algebra import inverse, kron
 from qlib.models.infinite import counting
 from qlib.models.infinite.flow import Flow
-from qlib.models.infinite.stepping import Equations, Step, solve_shifted
+from qlib.models.infinite.stepping import Equations, Step, solve_shifted, triangular
 from qlib.models.infinite.survival import Survival
 
 MOST_PHASES = 100
@@ -38,13 +38,13 @@ class SievedFlow(Equations):
         if len(rates) > MOST_PHASES or len(self.active) > MOST_ARRIVAL_PHASES:
             raise TooLargeError(
                 f"the arrivals have {len(rates)} phases, {len(self.active)} of them with arrivals, "
-                f"and the limits are {MOST_PHASES} and {MOST_ARRIVAL_PHASES}: merge similar phases, "
-                "use fit_cox2 on the law of the gaps, or simulate"
+                f"and the limits are {MOST_PHASES} and {MOST_ARRIVAL_PHASES}: merge similar "
+                "phases, use fit_cox2 on the law of the gaps, or simulate"
             )
         self.rates = rates[self.active]
-        super().__init__(survival, size=12 if len(self.active) <= 6 else 8)
+        super().__init__(survival, size=12 if len(self.active) <= 6 and len(rates) <= 20 else 8)
         #: How many arrivals more or fewer can follow from knowing the phase.
-        self.burst = min(flow.peak * flow.memory, 1e100)
+        self.burst = flow.peak * flow.memory
         self.unit = min(1.0, flow.rate * survival.area)
 
     def step(self, low: float, high: float) -> Step:
@@ -65,7 +65,7 @@ class SievedFlow(Equations):
         flows = (self.rates[:, None, None] * answers[self.active]).reshape(-1, sources.shape[1])
         feed, M = np.split(flows, [phases], axis=1)
         steady = kron((self.rates * flow.pi[self.active])[:, None], np.eye(size, 1))
-        triangle, Z = linalg.schur(M, output="complex", check_finite=False)
+        triangle, Z = triangular(M)
         steady, feed, gain = Z.conj().T @ steady, Z.conj().T @ feed, gain @ Z
 
         def across(y: Array, w: Array) -> Array:
@@ -76,16 +76,34 @@ class SievedFlow(Equations):
         return across
 
     def effect(self, change: Array, state: Array, w: Array, age: float) -> Array:
-        """The size of the change, less the part that a fast environment forgets."""
-        plain = abs(change).sum(axis=0)
-        flow, level = self.flow, self.survival(age) if self.burst < 0.1 else 0.0
-        if self.burst < 0.1 and age > 30 * flow.memory:
+        """The size of the change, less what later arrivals damp and a fast environment forgets."""
+        flow, damping = self.flow, self.damping(w, age)
+        effect = (abs(change) * damping).sum(axis=0)
+        if age > 30 * flow.memory:
             # Mass moved between phases acts only through the few arrivals that it adds.
-            added = flow.deviation @ flow.D1.sum(axis=1)
-            first = abs(change.sum(axis=0) + w * level * (added @ change))
+            level, added = self.survival(age), flow.deviation @ flow.D1.sum(axis=1)
+            first = abs(change.sum(axis=0) + w * level * (added @ change)) * damping.max(axis=0)
             drift = abs(self.survival(age - 30 * flow.memory) - level)
-            plain = first + plain * abs(w) * self.burst * (abs(w) * self.burst * level + drift)
-        return np.asarray(plain / self.unit)
+            second = effect * abs(w) * self.burst * (abs(w) * self.burst * level + drift)
+            effect = np.minimum(effect, first + second)
+        return np.asarray(effect / self.unit)
+
+    def damping(self, w: Array, age: float) -> Array:
+        """A bound on the factor by which h at this age enters the answer, by phase and w.
+
+        Each later arrival within a phase shrinks |h| at least as a killing rate would.
+        """
+        flow, rates = self.flow, np.diag(self.flow.D1)
+        if flow.signed or rates.max() * self.survival.area < 200 or len(rates) > 6:
+            return np.ones((len(rates), 1))  # it would cost more than it saves
+        # G is no lower at any later age, so one level will do; w is taken in a few bands.
+        ages = np.append(self.survival.ages[self.survival.ages < age], age)
+        ages = ages[ages * abs(flow.Q).max() < 1e12]  # beyond this expm has no digits left
+        levels = np.append(self.survival.levels[: len(ages) - 1], self.survival(ages[-1]))
+        best = np.argmax(ages * levels)
+        bands, band = np.unique(np.floor(np.log2(-w.real) / 2), return_inverse=True)
+        killing = 4.0 ** bands[:, None, None] * levels[best] * np.diag(rates)
+        return np.asarray(abs(linalg.expm(ages[best] * (flow.Q - killing))).sum(axis=2).T[:, band])
 
     def horizon(self) -> tuple[int, float]:
         """The rung from which survivors are so rare as to be Poisson, and the error in that."""
@@ -104,7 +122,8 @@ class SievedFlow(Equations):
         older = self.flow.rate * (self.survival.area - self.survival.area_to(ages[-1]))
         y, error = pi * np.expm1(w * older), np.zeros(len(w))
         for high, low in pairwise(ages[::-1]):
-            alive = abs(pi + y).sum(axis=0) > 1e-15  # h never grows again
+            alive = (abs(pi + y) * self.damping(w, high)).sum(axis=0) > 1e-15
+            y[:, ~alive] = -pi
             if alive.any():
                 y[:, alive], more = self.cross(low, high, y[:, alive], w[alive])
                 error[alive] += more * self.unit
@@ -126,7 +145,7 @@ def exact_law(flow: Flow, survival: Survival) -> tuple[Array, float]:
     while True:
         change = counting.coefficients(values)
         error = float(4 * np.sum(errors / abs(counting.roots(size))) / size)
-        folded = abs(load - np.arange(size) @ change) / size
+        folded = float(abs(load - np.arange(size) @ change) / size)
         if size >= safe or folded < 1e-13 * equations.unit + error / 10:
             break
         size = counting.listed(2 * size, 2 * counting.MOST_SOLVED)
@@ -168,9 +187,9 @@ def _resolvent(Q: Array, derivative: Array) -> Array:
         own = slice(k * size, (k + 1) * size)
         table[own, own] = 0
         pivot = table[own, : total + size].reshape(size, -1, size).sum(axis=1)
-        table[own] = inverse(pivot) @ table[own]
-        inward = table[:, own].copy()
+        used = slice(own.stop, total + size + own.stop)  # the other columns hold zeros
+        table[own, used] = inverse(pivot) @ table[own, used]
+        table[:, used] += table[:, own] @ table[own, used]
         table[:, own] = 0
-        table += inward @ table[own]
     blocks = table[:, -total:].reshape(phases, size, phases, size)
     return blocks.transpose(2, 1, 0, 3).reshape(total, total)

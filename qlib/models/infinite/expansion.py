@@ -21,7 +21,7 @@ from qlib.errors import TooLargeError
 from qlib.markov.algebra import inverse
 from qlib.models.infinite import counting
 from qlib.models.infinite.flow import Flow
-from qlib.models.infinite.stepping import Equations, Step, solve_shifted
+from qlib.models.infinite.stepping import Equations, Step, solve_shifted, triangular
 from qlib.models.infinite.survival import Survival
 
 MOST_ORDERS = 300
@@ -55,7 +55,7 @@ class Terms(Equations):
         """Solve for the orders in turn. The phases are independent, and share one triangle."""
         flow, (at_start, at_end, derivative) = self.flow, self.basis
         integral = inverse(derivative)
-        triangle, Z = linalg.schur(integral @ self.weights(low, high), output="complex")
+        triangle, Z = triangular(integral @ self.weights(low, high))
         back = Z.conj().T
         start, end, drift = back @ integral @ at_start, at_end @ Z, back @ integral @ Z
         rates = np.diag(flow.D1)
@@ -94,18 +94,19 @@ class Terms(Equations):
 
     def horizon(self) -> tuple[int, float]:
         """The rung beyond which the tail adds nothing, and the part of it that is out of reach."""
-        ages, levels = self.survival.ages[1:-1], self.survival.levels[1:-1]
-        gains = np.array([self.log_gains(age)[0] for age in self.survival.ages[1:]])
-        shares = gains[:-1] + np.log(ages) + np.log(levels) + math.log(self.flow.peak)
+        ages, levels = self.survival.ages[1:], self.survival.levels[1:]
+        gains = np.array([self.log_gains(age)[0] for age in ages])
+        # The logarithm of what each rung adds to the answer, roughly.
+        seen = levels > 0
+        shares = (gains + np.log(ages))[seen] + np.log(levels[seen]) + math.log(self.flow.peak)
         peak = shares.max(initial=math.log(self.unit))
-        matter = np.flatnonzero(shares > peak + math.log(1e-14))
-        rung = min(matter.max(initial=-1) + 2, len(gains))
-        lost = 0.0
-        if not self.survival.complete and len(shares) > 1 and len(shares) - 1 in matter:
+        last = np.flatnonzero(shares > peak + math.log(1e-14)).max(initial=-1)
+        rung, lost = min(last + 2, len(ages)), 0.0
+        if not self.survival.complete and last == len(shares) - 1 > 1:
             # What the law can no longer tell is extrapolated as a geometric series.
-            fall = shares[-2] - shares[-1]
+            fall = (shares[-3] - shares[-1]) / 2
             lost = math.exp(min(shares[-1], 600)) / -math.expm1(-fall) if fall > 0 else math.inf
-        if math.isinf(lost) or peak > 400 or gains[rung - 1] > 650:
+        if peak > 400 or lost > 1e-6 * math.exp(peak) or gains[rung - 1] > 650:
             raise OutOfRangeError(
                 f"the term of order {len(self.importance)} is too large, or depends on too rare "
                 "service times, to be held in floating point: the expansion is of no use at this "

@@ -1,7 +1,6 @@
 """The arrival process, as the solvers of the infinite-server queue see it."""
 
 import contextlib
-import math
 from functools import cached_property
 
 import numpy as np
@@ -54,15 +53,15 @@ class Flow:
         return bool(np.ptp(self.D1.sum(axis=1)) <= 1e-15 * self.rate)
 
     @cached_property
-    def deviation(self) -> Array | None:
-        """The integral of ``expm(Q t) - 1 pi`` over all t, unless Q is too stiff to invert."""
+    def deviation(self) -> Array:
+        """The integral of ``expm(Q t) - 1 pi`` over all t; huge, if Q is too stiff to invert."""
         speed = abs(self.Q).max()
-        with contextlib.suppress(ConvergenceError):
+        try:
             return np.asarray((inverse(self.pi - self.Q / speed) - self.pi) / speed)
-        return None
+        except ConvergenceError:
+            return np.full_like(self.Q, 1e50 / speed)
 
     @cached_property
     def memory(self) -> float:
         """The time in which the phase is forgotten."""
-        known = self.deviation is not None
-        return float(np.linalg.norm(self.deviation, np.inf)) if known else math.inf  # type: ignore[arg-type]
+        return float(np.linalg.norm(self.deviation, np.inf))

@@ -113,7 +113,8 @@ class InfiniteServerQueue(Model):
         Examples
         --------
         >>> from qlib import MMPP, Uniform, kolmogorov_distance
-        >>> queue = InfiniteServerQueue(MMPP([[-0.01, 0.01], [0.03, -0.03]], [2, 10]), Uniform(0, 4))
+        >>> bursts = MMPP([[-0.01, 0.01], [0.03, -0.03]], [2, 10])
+        >>> queue = InfiniteServerQueue(bursts, Uniform(0, 4))
         >>> exact = queue.solve().number
         >>> [f"{kolmogorov_distance(queue.asymptotic(k).number, exact):.0e}" for k in (1, 2, 3)]
         ['1e-02', '3e-04', '9e-06']

@@ -7,7 +7,7 @@ import numpy as np
 
 from qlib.checks import Array
 from qlib.distributions.adapter import ScipyLaw
-from qlib.distributions.base import Law
+from qlib.distributions.base import SIGNED_NOISE, Law
 from qlib.distributions.laws import Moments
 from qlib.errors import TooLargeError, warn
 from qlib.models.infinite import counting, expansion
@@ -42,7 +42,7 @@ def solve(flow: Flow, service: Law, time: float | None) -> InfiniteServerResult:
             f"the probabilities may be off by {error:.0e}, because the survival function of the "
             "service time is too rough or too imprecise: simulate to confirm them"
         )
-    if _negative_mass(chances) > ACCURACY:
+    if _negative_mass(chances) > SIGNED_NOISE:
         warn(
             f"negative probabilities add up to {-_negative_mass(chances):.2g}, because the law of "
             "the gaps is a signed measure: give it as a true phase-type law, or simulate"

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import linalg
 
 from qlib.checks import Array
 from qlib.models.infinite.survival import Survival
@@ -45,6 +46,22 @@ def basis(size: int) -> Basis:
     at_end = np.sqrt(2 * n + 1)
     signs = np.where(n[:, None] > n, (-1.0) ** (n[:, None] - n), 1.0)
     return Basis(at_end * (-1.0) ** n, at_end, np.outer(at_end, at_end) * signs)
+
+
+def triangular(matrix: Array) -> tuple[Array, Array]:
+    """Write a real matrix as ``Z @ triangle @ Z.conj().T``, with Z unitary.
+
+    The real Schur form costs far less than the complex one. Its 2 x 2 blocks are then all turned
+    at once, where `scipy.linalg.rsf2csf` would take them one by one.
+    """
+    blocks, Z = linalg.schur(matrix, check_finite=False)
+    i = np.flatnonzero(np.diag(blocks, -1))
+    # A block [[a, b], [c, a]] with b c < 0 has the eigenvector (sqrt|b|, 1j sqrt|c|).
+    b, c = abs(blocks[i, i + 1]), abs(blocks[i + 1, i])
+    turn = np.eye(len(matrix), dtype=complex)
+    turn[i, i] = turn[i + 1, i + 1] = np.sqrt(b / (b + c))
+    turn[i, i + 1] = turn[i + 1, i] = 1j * np.sqrt(c / (b + c))
+    return np.triu(turn.conj().T @ blocks @ turn), Z @ turn
 
 
 def solve_shifted(triangle: Array, shifts: Array, right: Array) -> Array:
@@ -83,7 +100,7 @@ class Equations(ABC):
     def _refine(
         self, low: float, high: float, state: Array, w: Array, coarse: Array
     ) -> tuple[Array, Array]:
-        """Cross a panel in parts, and go into the parts for those w where that made a difference."""
+        """Cross a panel in parts, and go into them for those w where that made a difference."""
         cuts = self.survival.cuts(low, high)
         parts = list(pairwise([low, *cuts, high]))[::-1]
         steps = [self.step(*part) for part in parts]

@@ -74,7 +74,7 @@ class Staircase(Survival):
         jumps = np.union1d(law.jumps(), [0.0])
         end = min(time, jumps[-1])
         self._edges = np.append(jumps[jumps < end], end)
-        self._heights = np.asarray(law.sf(self._edges))
+        self._heights = _heights(law, self._edges)
         self._areas = np.append(0, np.cumsum(np.diff(self._edges) * self._heights[:-1]))
         scale = min(law.mean(), end)
         rungs = scale * 2.0 ** np.arange(math.ceil(math.log2(end / scale)))
@@ -169,6 +169,17 @@ def survival_of(law: Law, time: float) -> Survival:
     return Staircase(law, time) if discrete else Curve(law, time)
 
 
+def _heights(law: Law, edges: Array) -> Array:
+    """G at rising points, which include all its jumps up to the last."""
+    if isinstance(law, ScipyLaw) and len(edges) > 1000:
+        # Some scipy laws sum their pmf afresh for every point, which would take hours.
+        masses = law.distribution.pmf(edges)
+        heights = law.sf(edges[-1]) + np.append(np.cumsum(masses[:0:-1])[::-1], 0)
+        if abs(heights[0] - law.sf(0.0)) < 1e-13:
+            return np.asarray(heights)
+    return np.asarray(law.sf(edges))
+
+
 def _inside(edges: Array, low: float, high: float) -> tuple[int, int]:
     """The range of the edges that lie strictly between `low` and `high`."""
     return int(np.searchsorted(edges, low, side="right")), int(np.searchsorted(edges, high))
@@ -212,7 +223,8 @@ def _pieces(law: Law, ages: Array, levels: Array) -> tuple[Array, Array, Array]:
         # Halving a piece leaves a kink in one half only, and the law's own noise in both.
         stuck = (errors > before / 8) & (errors < 1e-9)
         noisy = stuck & np.roll(stuck, len(low) // 2)
-        good = (errors * (high - low) <= allowed) | noisy | (high - low < 1e-14 * high)
+        blurred = 1e-15 * high * (values[:, 0] - values[:, -1])  # by the rounding of the ages
+        good = (errors * (high - low) <= allowed + blurred) | noisy | (high - low < 1e-14 * high)
         good |= tried > MOST_PIECES
         done.append((low[good], series[good], errors[good]))
         low, high, allowed, before = low[~good], high[~good], allowed[~good], errors[~good]
