@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from qlib.checks import Array
-from qlib.errors import ConvergenceError, TooLargeError
+from qlib.errors import TooLargeError
 from qlib.markov.algebra import inverse, kron
 from qlib.models.infinite import counting
 from qlib.models.infinite.flow import Flow
@@ -77,6 +77,11 @@ class SievedFlow(Equations):
 
     def effect(self, change: Array, state: Array, w: Array, age: float) -> Array:
         """The size of the change, less what later arrivals damp and a fast environment forgets."""
+        if self.flow.signed and not abs(state).max() < 1e3:  # a true law keeps it within 2
+            raise ValueError(
+                "the law of the gaps is a signed measure, under which the probabilities grow "
+                "without bound: use fit_phase_type(law), or simulate"
+            )
         flow, damping = self.flow, self.damping(w, age)
         effect = (abs(change) * damping).sum(axis=0)
         if age > 30 * flow.memory:
@@ -153,8 +158,6 @@ def exact_law(flow: Flow, survival: Survival) -> tuple[Array, float]:
         values, errors = (
             np.column_stack(pair).ravel() for pair in zip(between, (values, errors), strict=True)
         )
-    if not np.isfinite(change).all():
-        raise ConvergenceError("the signed law of the gaps overflows: use fit_phase_type(law)")
     change[0] += 1
     error += folded + equations.horizon()[1] + flow.rate * survival.error / math.sqrt(1 + load)
     return (change if flow.signed else _without_noise(change)), error

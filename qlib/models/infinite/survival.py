@@ -132,11 +132,18 @@ class Curve(Survival):
         means = self._series @ (_WEIGHTS / 2 @ chebyshev.chebvander(_NODES, DEGREE))
         self._areas = np.append(0, np.cumsum(widths * means))
         self.area = float(self._areas[-1])
+        if self.area > law.mean() * (1 + 1e-6):
+            raise ValueError(
+                f"the survival function of {law!r} has an area of {self.area:.7g}, above its mean "
+                f"{law.mean():.7g}: one of the two is computed wrongly. Simulate instead"
+            )
         unseen = 0.0 if self.complete else self.ages[-2] * self.levels[-2]
         if math.isinf(time) and unseen > 1e-13 * self.area:
             # The mean accounts for the rest of a heavy tail, and for the noise far out in it.
             self.area, unseen, widths = law.mean(), 0.0, np.minimum(widths, self.area)
         self.error = float(errors @ widths + unseen)
+        if math.isinf(time) and not isinstance(law, ScipyLaw):  # scipy's mean may be the rougher
+            self.error += abs(self.area - law.mean())
 
     def _values(self, pieces: Array, ages: Array) -> Array:
         low, high = self._edges[pieces, None], self._edges[pieces + 1, None]

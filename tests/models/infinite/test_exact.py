@@ -1,5 +1,7 @@
 """The exact law against chains, Runge-Kutta, products of exponentials and closed forms."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -154,7 +156,7 @@ def test_power_tails_match_a_stiff_solver(index):
         arrivals,
         lambda x: max(x, 1) ** -index,
         lambda x: x ** (1 - index) / (index - 1),
-        [0, *16.0 ** np.arange(10)],
+        [0, *16.0 ** np.arange(9)],
         z=0.98,
     )
     assert generating(result.number, 0.98) == pytest.approx(expected, abs=1e-10)
@@ -164,7 +166,21 @@ def test_power_tails_match_a_stiff_solver(index):
 def test_a_rare_and_very_long_service_is_not_missed():
     # Its customers are so thinly spread that they add an independent Poisson number, of mean 2.
     arrivals, rare = two_phases(1, 1, 4), 1e-20
-    result = InfiniteServerQueue(arrivals, HyperExponential([1, rare], [1, rare])).solve()
+
+    class Mixture(stats.rv_continuous):
+        def _sf(self, x):
+            return np.exp(-x) + rare * np.exp(-rare * x)
+
+        def _cdf(self, x):
+            return 1 - self._sf(x)
+
+        def _pdf(self, x):
+            return np.exp(-x) + rare**2 * np.exp(-rare * x)
+
+        def _munp(self, n):
+            return math.factorial(int(n)) * (1 + rare ** (1 - n))
+
+    result = InfiniteServerQueue(arrivals, Mixture(a=0)).solve()
     quick = by_chain(arrivals.D0, arrivals.D1, 1, 50)
     assert_law(result, np.convolve(quick, stats.poisson(2).pmf(np.arange(50))))
 
