@@ -34,7 +34,7 @@ NEGATIVE_SHARES = (0, 0.01, 0.05, 0.25)
 TOP_LOADS = (0.7, 0.85)
 SCVS = (0.25, 0.5, 1, 2, 4)
 #: Visits simulated for each network.
-VISITS = 2 * 10**7
+VISITS = 15 * 10**6
 
 FIVE_NODES = np.array(
     [
@@ -112,7 +112,7 @@ def hard_cases() -> Iterator[tuple[str, Network]]:
     yield "scv 4 at load 0.6, then scv 0.25 at 0.85", line(service(0.6, 4), service(0.85, 0.25))
     yield "two constant services, load 0.8", line(Deterministic(0.8), Deterministic(0.8))
     loop = [Node(service(0.21, 4)), Node(service(0.3, 4))]
-    yield "a loop of two, scv 4, load 0.7", Network(Poisson(1), loop, routing=[[0, 0.7], [1, 0]])
+    yield "a loop of two, scv 4, load 0.7", Network(Poisson(1), loop, routing=[[0, 0.7], [1.0, 0]])
     bursts = MMPP([[-0.02, 0.02], [0.02, -0.02]], [0.5, 1.5])
     yield "slow bursts, two in a row", line(service(0.2, 1), service(0.75, 1), arrivals=bursts)
 

@@ -26,7 +26,7 @@ LEAST_TRUSTED_SERVICE_SCV = 0.2
 _MATTERS = 0.01
 
 #: The last Newton step of the flows: while the variability moves, after that, and in product form.
-_ROUGH, _FINE, _EXACT = 0.02, 1e-7, 1e-12
+_ROUGH, _FINE, _EXACT = 0.02, 1e-6, 1e-12
 #: An overload that lasts for this many passes is no passing one.
 _SETTLED_FLOWS = 10
 

@@ -60,7 +60,9 @@ class NodeResult(NegativeResult):
         self._set(arrival_scv=max(station.scv, LEAST_SCV) if station.fed else 1.0)
         self._set(return_probability=station.again, exact=exact, method=method)
         if visits:  # solved now, so that a warning or an error comes from solve()
-            least = min(self._visits.served_probability, self._stays.served_probability)
+            least = self._stays.served_probability
+            if not station.true_phases:
+                least = min(least, self._visits.served_probability)
             if least < 0:
                 raise FitError(
                     f"at node {station.index}, the chance of being served came out as {least:.3g}: "
@@ -72,7 +74,7 @@ class NodeResult(NegativeResult):
     def _stays(self) -> NegativeResult:
         """The queue of stays: it gives the numbers, the shares and the mean times."""
         station = self._station
-        with naming(station.index, quiet=bool(station.again)):
+        with naming(station.index, quiet=bool(station.again) and not station.true_phases):
             return station.stays(self._stay_rate, self.negative_rate).solve()
 
     @cached_property

@@ -7,14 +7,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from qlib.distributions.arrivals import MAP, Arrivals, Poisson
+from qlib.distributions.arrivals import MAP, Arrivals, Poisson, arrival_phases, arrival_rate
 from qlib.distributions.base import Law
 from qlib.distributions.fitting import Phases, as_phases
+from qlib.distributions.phases import PhaseLaw
 from qlib.errors import ApproximationWarning, ConvergenceError, warn
+from qlib.models.negative.chain import NegativeChain, Steady
 from qlib.models.negative.limit import max_arrival_rate
 from qlib.models.negative.model import NegativeQueue
 from qlib.models.network import streams
 from qlib.models.network.node import Node
+from qlib.models.servers import Servers, phase_basis, states
 
 #: Below this load a node serves one customer at a time, to every digit.
 LEAST_LOAD = 1e-18
@@ -56,6 +59,11 @@ class Station:
         """Whether the service time has one phase."""
         return self._phases.law.phases == 1
 
+    @property
+    def true_phases(self) -> bool:
+        """Whether the service law is solved as it is, with no fit and no negative parameter."""
+        return isinstance(self.node.service, PhaseLaw) and self.node.service.is_distribution
+
     def stays(self, rate: float, gamma: float) -> NegativeQueue:
         """The queue of stays, which begin at the given rate."""
         alone = self.outside is not None and not self.fed
@@ -96,7 +104,25 @@ class Station:
             limit = self.limit(gamma)
             if rate >= _NEAR_LIMIT * limit:
                 return (limit - gamma) * min(rate / limit, 1)
-            return rate * min(self.stays(rate, gamma).solve().served_probability, 1)
+            queue = self.stays(rate, gamma)
+            if self._few_servers is None:
+                return rate * min(queue.solve().served_probability, 1)
+            # The same chain, without the checks and the figures that only the last solve needs.
+            D0, D1, *_ = arrival_phases(queue.arrivals)
+            chain = NegativeChain(D0, D1, self._few_servers, node.servers, gamma, node.removal)
+            steady = Steady(chain, chain.solve(pivot=0), arrival_rate(queue.arrivals))
+            removed = steady.removal_rate / steady.arrival_rate
+            return rate * (
+                1 - removed if removed < 0.9 else steady.throughput / steady.arrival_rate
+            )
+
+    @cached_property
+    def _few_servers(self) -> Servers | None:
+        """The servers' phases, if they are true ones and so few that nothing need be cut."""
+        law, n = self._phases.law, self.node.servers
+        if not law.is_distribution or n > 10 or states(law.phases, n) > 40:
+            return None
+        return Servers(phase_basis(law), n)
 
 
 def _single_server(rate: float, mu: float, gamma: float, removal: str) -> float:
