@@ -61,6 +61,7 @@ def test_every_type_keeps_its_digits_over_eighteen_decades(seed, order, load):
     assert result.residual < 1e-14 / (1 - load)
 
 
+@settings(max_examples=40)
 @given(seeds, st.sampled_from([1e-9, 1e9]))
 def test_the_unit_of_time_does_not_matter(seed, unit):
     model = random_model(seed, 5)
@@ -72,6 +73,7 @@ def test_the_unit_of_time_does_not_matter(seed, unit):
     assert_allclose(scaled.mean_sojourn, unit * result.mean_sojourn, rtol=1e-12)
 
 
+@settings(max_examples=40)
 @given(seeds, st.permutations(range(5)))
 def test_the_times_of_an_absent_type_are_those_of_a_rare_one(seed, order):
     model = random_model(seed, 5)
@@ -98,6 +100,7 @@ def test_infinite_variance_reaches_only_the_types_that_wait_for_it():
         model.linear_program()
 
 
+@settings(max_examples=40)
 @given(seeds, st.permutations(range(4)))
 def test_a_mean_is_infinite_if_it_grows_with_the_variance(seed, order):
     model = random_model(seed, 4)

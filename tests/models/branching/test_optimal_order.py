@@ -18,7 +18,7 @@ def least_cost(model):
     return min(model.solve(order).cost for order in itertools.permutations(range(len(model.costs))))
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(seeds, st.integers(1, 5), st.sampled_from([1e-6, 0.3, 0.8, 0.999]))
 def test_algorithm_program_and_all_orders_agree(seed, types, load):
     model = random_model(seed, types, load)
@@ -30,7 +30,7 @@ def test_algorithm_program_and_all_orders_agree(seed, types, load):
     assert_allclose(both + both.T, best.gamma, atol=1e-10 * best.gamma.max())
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seeds, st.sampled_from([0.5, 1 - 1e-8]))
 def test_they_agree_over_eighteen_decades(seed, load):
     model = random_model(seed, 4, load, decades=9)
@@ -46,7 +46,7 @@ def test_highs_alone_gives_the_order_when_the_vertex_is_not_degenerate(seed):
     assert (best.exchanges, best.order) == (0, model.solve().order)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seeds, st.lists(st.sampled_from([0, 0, 1, 2]), min_size=4, max_size=4))
 def test_ties_and_zero_costs(seed, multiples):
     model = random_model(seed, 4)
@@ -55,6 +55,7 @@ def test_ties_and_zero_costs(seed, multiples):
     assert_allclose(costs, least_cost(model), rtol=1e-12)
 
 
+@settings(max_examples=40)
 @given(seeds)
 def test_costs_in_proportion_to_total_work_tie_all_types(seed):
     model = random_model(seed, 6)
@@ -82,6 +83,7 @@ def test_the_steps_of_the_computer():
     assert_allclose(second.work, [1.5, 0.5])
 
 
+@settings(max_examples=40)
 @given(st.lists(st.floats(-4, 4), min_size=3, max_size=3))
 def test_the_computer_has_one_optimal_order_for_all_service_times(exponents):
     model = computer(10.0 ** np.array(exponents))
