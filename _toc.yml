@@ -1,6 +1,11 @@
 format: jb-book
 root: book/intro
 parts:
+  - caption: 2 Multi-server queues
+    chapters:
+      - file: book/multiserver_chain
+      - file: book/multiserver_waiting
+      - file: book/multiserver_departures
   - caption: 3 Branching priorities
     chapters:
       - file: book/branching_balance
