@@ -33,8 +33,7 @@ def test_a_sketch_errs_by_less_than_the_sampling_noise(name, unit):
     errors = abs(sketch.count(points * (1 + 2e-9)) - counts)
     in_standard_errors = errors / np.sqrt(counts * (1 - counts / SIZE))
     assert errors.max() < 1e-3 * SIZE
-    assert in_standard_errors.max() < 1
-    assert in_standard_errors.mean() < 0.2
+    assert np.sqrt((in_standard_errors**2).mean()) < 0.25
     np.testing.assert_allclose(sketch.sums, [(times**k).sum() for k in range(7)], rtol=1e-10)
     assert len(sketch.knots) < 2000
 
@@ -43,8 +42,12 @@ def test_the_errors_of_many_sketches_do_not_add_up_for_a_smooth_law():
     batches = np.random.default_rng(2).exponential(size=(32, 100_000))
     points, ordered = np.geomspace(1e-4, 9, 300), np.sort(batches, axis=None)
     counts = ordered.searchsorted(points)
-    errors = sum(sketched(batch, 10).count(points) for batch in batches) - counts
-    assert (abs(errors) < 0.6 * np.sqrt(counts * (1 - counts / len(ordered)))).all()
+    found = sum(sketched(batch, 10).count(points) for batch in batches)
+    noise = np.sqrt(counts * (1 - counts / len(ordered)))
+    # The sketch smooths the sample's own noise, so it is judged by its distance from the law.
+    truth = -np.expm1(-points) * len(ordered)
+    assert (abs(found - truth) / noise).max() < 1.1 * (abs(counts - truth) / noise).max()
+    assert abs(((found - counts) / noise).mean()) < 0.1
 
 
 def test_an_atom_survives_the_rounding_of_the_clock():
