@@ -93,6 +93,13 @@ class SievedFlow(Equations):
             effect = np.minimum(effect, first + second)
         return np.asarray(effect / self.unit)
 
+    def unseen(self, square: float, integrated: float, ends: Array, w: Array, age: float) -> Array:
+        """A ripple acts through its integral, over no more than the environment's memory."""
+        flow = self.flow
+        moved = flow.roughness.T @ abs(flow.pi[:, None] + ends).max(axis=0)
+        size = min(integrated, square * flow.memory**2) / self.unit
+        return np.asarray(size * abs(w) ** 2 * (moved * self.damping(w, age)).sum(axis=0))
+
     def damping(self, w: Array, age: float) -> Array:
         """A bound on the factor by which h at this age enters the answer, by phase and w.
 
@@ -115,8 +122,9 @@ class SievedFlow(Equations):
         ages, levels = self.survival.ages, self.survival.levels
         beyond = np.append(np.cumsum((np.diff(ages) * levels[:-1])[::-1])[::-1], 0.0)
         beyond += max(self.survival.area - self.survival.area_to(ages[-1]), 0.0)
-        older = self.flow.rate * beyond
-        errors = 8 * levels * self.burst * (older + np.minimum(1, older))
+        # Old survivors are tied to each other, and to the phase that the younger ones start from.
+        together = 8 * levels * self.burst * self.flow.rate * beyond
+        errors = together + 2 * np.minimum(self.flow.peak * beyond, levels * self.burst)
         rung = int(np.append(np.flatnonzero(errors < 1e-13 * self.unit), len(ages) - 1)[0])
         return max(rung, 1), 0.0 if self.survival.complete else float(errors[max(rung, 1)])
 

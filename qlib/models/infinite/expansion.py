@@ -92,6 +92,14 @@ class Terms(Equations):
         size = np.maximum(gains @ abs(state).sum(axis=1), self.unit)
         return np.asarray(gains @ abs(change).sum(axis=1) / size.max())
 
+    def unseen(self, square: float, integrated: float, ends: Array, w: Array, age: float) -> Array:
+        """A ripple acts with a switch, and so passes from each order to the next."""
+        sizes = abs(ends).max(axis=0)
+        sizes[0] = abs(self.flow.pi[:, None] + ends[:, 0]).max(axis=0)
+        change = np.zeros_like(sizes)
+        change[1:] = integrated * abs(w) ** 2 * (self.flow.roughness.T @ sizes[:-1])
+        return self.effect(change, ends[1], w, age)
+
     def horizon(self) -> tuple[int, float]:
         """The rung beyond which the tail adds nothing, and the part of it that is out of reach."""
         ages, levels = self.survival.ages[1:], self.survival.levels[1:]

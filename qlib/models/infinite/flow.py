@@ -62,6 +62,12 @@ class Flow:
             return np.full_like(self.Q, 1e50 / speed)
 
     @cached_property
+    def roughness(self) -> Array:
+        """The entries of ``|[D1, [D1, Q]]|``, through which a ripple in G acts at second order."""
+        inner = self.D1 @ self.Q - self.Q @ self.D1
+        return np.asarray(abs(self.D1 @ inner - inner @ self.D1))
+
+    @cached_property
     def memory(self) -> float:
         """The time in which the phase is forgotten."""
         return float(np.linalg.norm(self.deviation, np.inf))

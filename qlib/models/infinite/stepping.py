@@ -74,7 +74,7 @@ def solve_shifted(triangle: Array, shifts: Array, right: Array) -> Array:
 
 
 class Equations(ABC):
-    """Equations driven by a survival function. A subclass gives `step` and `effect`."""
+    """Equations driven by a survival function. A subclass gives `step` and its errors."""
 
     def __init__(self, survival: Survival, size: int) -> None:
         self.survival, self.basis, self.panels = survival, basis(size), 0
@@ -86,6 +86,10 @@ class Equations(ABC):
     @abstractmethod
     def effect(self, change: Array, state: Array, w: Array, age: float) -> Array:
         """How far a change of the state at this age could move the answer, for each w."""
+
+    @abstractmethod
+    def unseen(self, square: float, integrated: float, ends: Array, w: Array, age: float) -> Array:
+        """The effect of a `Survival.ripple` on a panel with these states at its two ends."""
 
     def weights(self, low: float, high: float) -> Array:
         """The matrix of the integrals of ``G phi_i phi_j`` over a panel."""
@@ -108,6 +112,9 @@ class Equations(ABC):
         for step in steps[1:]:
             fine = _in_blocks(step, fine, w)
         error = self.effect(fine - coarse, fine, w, low)
+        square, integrated = self.survival.ripple(low, high)
+        if square:
+            error += self.unseen(square, integrated, np.array([state, fine]), w, low)
         self.panels += 1
         again = error > TOLERANCE * max(1, self.panels / MANY_PANELS) ** 20
         if again.any() and high - low > max(1e-13 * high, 1e-30 * self.survival.area):

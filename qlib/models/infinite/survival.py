@@ -6,6 +6,7 @@ solvers need only integrals of G against polynomials, over panels of ages that t
 
 import math
 from abc import ABC, abstractmethod
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -19,7 +20,8 @@ from qlib.distributions.laws import Atoms
 DEGREE = 24
 MOST_PIECES = 20_000
 
-_NODES, _WEIGHTS = legendre.leggauss(DEGREE)
+_gauss = cache(legendre.leggauss)
+_NODES, _WEIGHTS = _gauss(DEGREE)
 _LEGENDRE = legendre.legvander(_NODES, DEGREE - 1)
 # These points include both ends, so no fall of a monotone function can hide between two pieces.
 _POINTS = chebyshev.chebpts2(DEGREE + 1)
@@ -46,6 +48,11 @@ class Survival(ABC):
     area: float
     complete: bool
     error: float
+    _edges: Array
+
+    @abstractmethod
+    def _sample(self, low: float, high: float) -> tuple[Array, Array, Array]:
+        """Rising nodes in [-1, 1] that follow every piece of a panel, their weights, and G."""
 
     @abstractmethod
     def __call__(self, age: float) -> float:
@@ -65,6 +72,29 @@ class Survival(ABC):
     def cuts(self, low: float, high: float) -> list[float]:
         """Where to cut a panel that is too long, in rising order."""
         return [(low + high) / 2]
+
+    def ripple(self, low: float, high: float) -> tuple[float, float]:
+        """The integrated squares of what no polynomial of a panel sees in G, and of its integral.
+
+        Evenly spaced jumps or kinks hide from a panel and from its halves alike.
+        """
+        first, last = _inside(self._edges, low, high)
+        if last - first < 4:
+            return 0.0, 0.0
+        nodes, weights = self.rule(low, high)
+        series = (weights @ legendre.legvander(nodes, DEGREE - 1)) * (2 * np.arange(DEGREE) + 1)
+        nodes, weights, values = self._sample(low, high)
+        rest, widths = values - legendre.legval(nodes, series), weights * (high - low)
+        integral = np.cumsum(rest * widths) - rest * widths / 2
+        return float(widths @ rest**2), float(widths @ integral**2)
+
+    def _spread(self, low: float, high: float, count: int) -> tuple[Array, Array, Array]:
+        """The pieces in a panel and, a row for each, Gauss's places in [0, 1] and weights."""
+        first, last = _inside(self._edges, low, high)
+        edges = (np.concatenate([[low], self._edges[first:last], [high]]) - low) / (high - low)
+        shares, (nodes, weights) = np.diff(edges)[:, None], _gauss(count)
+        places = edges[:-1, None] + shares * (nodes + 1) / 2
+        return np.arange(first - 1, last), places, shares * weights / 2
 
 
 class Staircase(Survival):
@@ -108,6 +138,12 @@ class Staircase(Survival):
         series = (sums[1:] - np.append(-sums[0], sums[:-2])) / 2
         series[0] += self._heights[last - 1]
         return _NODES, _WEIGHTS / 2 * (_LEGENDRE @ series)
+
+    def _sample(self, low: float, high: float) -> tuple[Array, Array, Array]:
+        first, last = _inside(self._edges, low, high)
+        count = 4 if last - first > 200 else DEGREE
+        steps, places, weights = self._spread(low, high, count)
+        return 2 * places.ravel() - 1, weights.ravel(), np.repeat(self._heights[steps], count)
 
     def cuts(self, low: float, high: float) -> list[float]:
         """The jump nearest to the middle, and the middle too if that jump is far from it."""
@@ -162,12 +198,13 @@ class Curve(Survival):
 
     def rule(self, low: float, high: float) -> tuple[Array, Array]:
         """Gauss's rule on each piece that the panel meets."""
-        first, last = _inside(self._edges, low, high)
-        edges = (np.concatenate([[low], self._edges[first:last], [high]]) - low) / (high - low)
-        shares = np.diff(edges)[:, None]
-        places = edges[:-1, None] + shares * (_NODES + 1) / 2
-        values = self._values(np.arange(first - 1, last), low + (high - low) * places)
-        return 2 * places.ravel() - 1, (shares * _WEIGHTS / 2 * values).ravel()
+        nodes, weights, values = self._sample(low, high)
+        return nodes, weights * values
+
+    def _sample(self, low: float, high: float) -> tuple[Array, Array, Array]:
+        pieces, places, weights = self._spread(low, high, DEGREE)
+        values = self._values(pieces, low + (high - low) * places)
+        return 2 * places.ravel() - 1, weights.ravel(), values.ravel()
 
 
 def survival_of(law: Law, time: float) -> Survival:

@@ -148,6 +148,24 @@ def test_discrete_laws_match_a_product_of_exponentials(service, points, chances)
     assert generating(number, z) == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.parametrize("step", [0.1, 0.02])
+def test_evenly_spaced_jumps_are_not_smoothed_away(step):
+    points = step * np.arange(1, round(4 / step) + 1)
+    arrivals, z = two_phases(1, 0, 40), np.exp(0.3j)
+    result = InfiniteServerQueue(arrivals, Empirical(points)).solve()
+    expected = by_exponentials(arrivals, points, np.full(len(points), 1 / len(points)), z)
+    assert abs(generating(result.number, z) - expected) < 1e-11
+
+
+@pytest.mark.parametrize("mean", np.geomspace(0.5, 2, 5))
+def test_a_slow_environment_remembers_its_oldest_customers(mean):
+    arrivals, points, z = two_phases(1e-3, 1, 9), np.arange(1, 90), np.exp(0.3j)
+    service = stats.geom(1 / (1 + mean))
+    result = InfiniteServerQueue(arrivals, service).solve()
+    expected = by_exponentials(arrivals, points, service.pmf(points), z)
+    assert abs(generating(result.number, z) - expected) < 1e-11
+
+
 @pytest.mark.parametrize("index", [1.1, 1.9])
 def test_power_tails_match_a_stiff_solver(index):
     arrivals = two_phases(0.5, 1, 5)
@@ -176,6 +194,9 @@ def test_a_rare_and_very_long_service_is_not_missed():
 
         def _pdf(self, x):
             return np.exp(-x) + rare**2 * np.exp(-rare * x)
+
+        def _logpdf(self, x):
+            return np.logaddexp(-x, 2 * np.log(rare) - rare * x)
 
         def _munp(self, n):
             return math.factorial(int(n)) * (1 + rare ** (1 - n))

@@ -82,7 +82,7 @@ def test_a_high_order_reaches_the_chain():
 @trusted
 def test_the_series_sums_to_the_exact_law(service, time):
     queue = switching(0.01, service)
-    result = queue.asymptotic(10, time=time)
+    result = queue.asymptotic(8, time=time)
     assert kolmogorov_distance(result.number, queue.solve(time).number) < 1e-10
     assert result.error < 1e-9
 
