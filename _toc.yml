@@ -1,6 +1,9 @@
 format: jb-book
 root: book/intro
 parts:
+  - caption: Preliminaries
+    chapters:
+      - file: book/simulation
   - caption: 2 Multi-server queues
     chapters:
       - file: book/multiserver_chain
@@ -10,6 +13,10 @@ parts:
     chapters:
       - file: book/branching_balance
       - file: book/branching_priorities
+  - caption: 4 Infinitely many servers
+    chapters:
+      - file: book/infinite_sieve
+      - file: book/infinite_asymptotics
   - caption: 6 Negative customers
     chapters:
       - file: book/negative_node
