@@ -40,11 +40,10 @@ def against_simulation() -> None:
     simulate(example(0.5, 1), customers=10_000, seed=0)  # loads the compiled loop
     for sigma in (1, 2, 10):
         model = example(0.97, sigma)
-        solving, exact = timed(lambda model=model: model.replace().solve(), repeat=30)
-        runs = [
-            timed(lambda m=model, s=seed: simulate(m, customers=calls, seed=s), repeat=1)
-            for seed in seeds
-        ]
+        exact, solving, runs = model.solve(), math.inf, []
+        for seed in seeds:  # in turn, so that both meet the same state of the machine
+            runs.append(timed(lambda m=model, s=seed: simulate(m, customers=calls, seed=s), 1))
+            solving = min(solving, best_time(lambda m=model: m.replace().solve(), repeat=10))
         distance = float(np.mean([kolmogorov_distance(run.orbit, exact.orbit) for _, run in runs]))
         # The distance falls as the square root of the length of the run.
         longer = (distance / TARGET) ** 2

@@ -48,7 +48,8 @@ class RetrialChain:
                 f"than the limit of {MOST_STATES}: use fit_cox2(law), which keeps three moments in "
                 "two phases, or simulate"
             )
-        self.sigma = retrial_rate
+        # Faster retrials than this change no digit, and could overflow.
+        self.sigma = min(retrial_rate, 1e100 * float(abs(holding.T).max()))
         self.signed = flow.signed or holding.signed
         # Phases that are never entered would only make the orbit look longer than it is.
         live = _recurrent(flow.D0 + flow.D1)
@@ -154,7 +155,7 @@ class RetrialChain:
         theta = math.exp(optimize.brentq(drift, low, high, xtol=1e-13))
         there = self.frozen(theta)
         spread = there.variance_rate / (-2 * there.slope) if there.slope < 0 else theta
-        return float(theta / self.sigma), float(max(spread, 0.0) / self.sigma)
+        return theta / self.sigma, max(float(spread), 0.0) / self.sigma
 
     @cached_property
     def R(self) -> Array:

@@ -103,7 +103,7 @@ def _checked(chain: RetrialChain, first: float, last: float) -> range:
     if not (last <= HIGHEST_LEVEL and last - first <= most):
         raise TooLargeError(
             f"the orbit needs the levels from {first:.4g} to {last:.4g} at least, and the limits "
-            f"are {most:,.0f} levels for {chain.size} busy states in each, none past "
+            f"are {most:,.0f} levels of size {chain.size}, none past "
             f"{HIGHEST_LEVEL:.0e}. For exponential service use heavy_load(method='refined'), "
             "which has no such limit; otherwise use fewer phases, with fit_cox2(law), or simulate"
         )

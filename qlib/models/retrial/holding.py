@@ -96,7 +96,7 @@ def _moments(service: Law, gamma: float) -> Array:
     if isinstance(service, Atoms) or getattr(service, "is_discrete", False):
         # P(S > t) is a sum of steps, and each step gives an incomplete gamma function.
         points = service.jumps()
-        chances = np.diff(service.cdf(points), prepend=0)
+        chances = np.diff(service.cdf(points[:-1]), prepend=0, append=1)
         x = np.maximum(gamma * points[:, None], 1e-50)
         shrunk = special.factorial(_ORDERS) * special.gammainc(_ORDERS, x) * (1 / x) ** _ORDERS
         return np.asarray(chances @ (points[:, None] ** _ORDERS * shrunk))

@@ -115,9 +115,15 @@ class RetrialQueue(Model):
             signed=chain.signed,
         )
         if not result.residual < 1e-6:
+            cause = (
+                "a two-phase law with negative or complex parameters is not a true distribution, "
+                "and has no steady state here. Use fit_phase_type or an Erlang law, or simulate"
+                if chain.signed
+                else "the rates are too far apart, or the load is too close to 1. Use simulate"
+            )
             raise ConvergenceError(
-                f"the solution failed its own check, with a relative error of "
-                f"{result.residual:.0e}: the rates are too far apart. Use simulate"
+                "the solution failed its own check, with a relative error of "
+                f"{result.residual:.0e}: {cause}"
             )
         if chain.signed:
             result._warn_if_negative()

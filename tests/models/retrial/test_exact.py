@@ -12,12 +12,14 @@ from qlib import (
     MAP,
     MMPP,
     ApproximationWarning,
+    ConvergenceError,
     Cox2,
     Deterministic,
     Erlang,
     Exponential,
     Gamma,
     HyperExponential,
+    Lognormal,
     PhaseType,
     Poisson,
     Queue,
@@ -25,6 +27,7 @@ from qlib import (
     TooLargeError,
     fit_cox2,
     kolmogorov_distance,
+    simulate,
 )
 from qlib.distributions.arrivals import arrival_phases
 from qlib.models.retrial.chain import RetrialChain
@@ -93,7 +96,7 @@ def test_slow_retrials_solve_only_a_window():
 
 def test_fast_retrials_give_the_ordinary_queue():
     arrivals, service = bursts(0.8, 5, 0.3), HyperExponential([0.8, 0.2], [2, 1 / 3])
-    result = RetrialQueue(arrivals, service, retrial_rate=1e15).solve()
+    result = RetrialQueue(arrivals, service, retrial_rate=1e307).solve()
     ordinary = Queue(arrivals, service).solve()
     assert kolmogorov_distance(result.orbit, ordinary.queue_length) < 1e-11
     assert kolmogorov_distance(result.number, ordinary.number) < 1e-11
@@ -198,12 +201,29 @@ def test_a_signed_fit_that_shows_is_warned_of():
         RetrialQueue(Deterministic(2), Deterministic(1), retrial_rate=1).solve()
 
 
+def test_a_signed_fit_with_no_steady_state_is_refused():
+    model = RetrialQueue(Lognormal(mean=5, scv=0.05), Erlang(3, mean=1), retrial_rate=1e-3)
+    with pytest.raises(ConvergenceError, match="fit_phase_type"):
+        model.solve()
+
+
+def test_a_fitted_law_against_the_simulator():
+    model = RetrialQueue(bursts(1.0, 3, 0.5), Lognormal(mean=1, scv=2), 0.8, negative_rate=0.5)
+    result, run = model.solve(), simulate(model, customers=500_000, seed=1)
+    for exact, estimate in [
+        (result.orbit.mean(), run.orbit.mean()),
+        (result.utilization, run.utilization),
+        (result.served_probability, run.served_probability),
+    ]:
+        assert abs(estimate.value - exact) < 2 * estimate.half_width < 0.1 * exact
+
+
 @pytest.mark.parametrize(
     "model",
     [
         RetrialQueue(bursts(0.999999, 2, 1), UNIT, 1),
         example(0.9, 1e-12),
-        example(0.9, 1e-300),
+        example(0.9, 1e-320),
         RetrialQueue(Poisson(1 - 1e-12), UNIT, 1),
         RetrialQueue(Erlang(30, mean=2), Erlang(30, mean=1), 1),
     ],
