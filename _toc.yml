@@ -17,6 +17,10 @@ parts:
     chapters:
       - file: book/infinite_sieve
       - file: book/infinite_asymptotics
+  - caption: 5 Retrials
+    chapters:
+      - file: book/retrial_exact
+      - file: book/retrial_heavy_load
   - caption: 6 Negative customers
     chapters:
       - file: book/negative_node
