@@ -23,14 +23,16 @@ from qlib.models.network.station import Station, naming
 from qlib.models.network.traffic import Flows
 
 #: The passes end when no scv and no chance of a return changes by more than this share.
-TOLERANCE = 2e-3
+TOLERANCE = 4e-3
 #: The largest chance of a return that is counted as part of a stay.
 MOST_AGAIN = 1 - 1e-6
 
+#: A response is kept while its node's input stays within this share.
+_SAME_INPUT = 0.01
 _MOST_SCV = 1e4
 _MOST_FREQUENCIES = 40
 #: The step of the logarithm of the frequency. The trapezoidal rule is then right to about 1e-3.
-_STEP = 1.2
+_STEP = 1.4
 
 
 class Variability:
@@ -86,7 +88,7 @@ class Variability:
         scv = max(self.scv[i], streams.LEAST_SCV)
         spare = max(1 - rate / station.limit(gamma), 1 - MOST_SHARE)
         inputs = np.array([rate, spare, gamma, 1 + scv, 1 - station.again])
-        if i not in self._known or (abs(self._known[i][0] - inputs) > TOLERANCE * inputs).any():
+        if i not in self._known or (abs(self._known[i][0] - inputs) > _SAME_INPUT * inputs).any():
             served = flows.served[i] * (1 - station.again) / rate
             with naming(station.index):
                 self._known[i] = inputs, respond(station, rate, gamma, scv, served, self.omega)
