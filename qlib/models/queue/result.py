@@ -15,6 +15,9 @@ from qlib.models.queue.system import System
 from qlib.models.result import Result, describe
 from qlib.tables import Table
 
+#: A result whose residual is larger is not called exact, and comes with a warning.
+TRUSTED = 1e-6
+
 
 class QueueResult(Result):
     """The steady state of a `Queue` or a `ClosedQueue`.
@@ -71,7 +74,8 @@ class QueueResult(Result):
         method = "matrix-geometric" if chain.infinite else "level by level"
         if 0 < chain.servers.degree < system.most_busy:
             method += f", equilibrium basis cut at degree {chain.servers.degree}"
-        self._set(residual=residual, exact=not any(fits.values()), method=describe(method, **fits))
+        exact = residual <= TRUSTED and not any(fits.values())
+        self._set(residual=residual, exact=exact, method=describe(method, **fits))
 
     @cached_property
     def number(self) -> CountDistribution:

@@ -9,14 +9,12 @@ import numpy as np
 from qlib.errors import ConvergenceError, TooLargeError, warn
 from qlib.markov.levels import solve_levels
 from qlib.models.queue.chain import QueueChain
-from qlib.models.queue.result import QueueResult
+from qlib.models.queue.result import TRUSTED, QueueResult
 from qlib.models.queue.system import System
 from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
 
 #: The cut is raised until the estimated error is below this.
 TOLERANCE = 1e-8
-#: A result whose estimated error is larger comes with a warning.
-TRUSTED = 1e-6
 
 MOST_STATES = 2500
 MOST_LEVELS = 100_000
