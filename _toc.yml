@@ -9,6 +9,9 @@ parts:
       - file: book/multiserver_chain
       - file: book/multiserver_waiting
       - file: book/multiserver_departures
+      - file: book/multiserver_large
+      - file: book/multiserver_staffing
+      - file: book/multiserver_networks
   - caption: 3 Branching priorities
     chapters:
       - file: book/branching_balance
@@ -24,6 +27,7 @@ parts:
   - caption: 6 Negative customers
     chapters:
       - file: book/negative_node
+      - file: book/negative_networks
   - caption: Reference
     chapters:
       - file: book/api
