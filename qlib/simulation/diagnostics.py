@@ -12,6 +12,9 @@ from qlib.simulation.record import Record
 
 #: A warm-up should last so many of the model's memories, and a batch so many.
 WARMUP_MEMORIES, BATCH_MEMORIES = 10, 2
+#: In heavy traffic a run that misses the rare long queues looks sound and is too low. The data
+#: cannot show this, so a batch should last so many memories of the queue.
+BATCH_CONGESTIONS = 6
 #: A batch should be worth so many independent observations.
 BATCH_WORTH = 4
 #: Neighbouring batches should be correlated by less than this.
@@ -61,7 +64,8 @@ def warn_of_run(plan: Plan, schedule: Schedule, record: Record) -> None:
         if not reason and (correlation := _correlation(means)) > CORRELATION:
             shortfall = 3
             reason = f"{name} has a correlation of {correlation:.2f} from one batch to the next"
-    lacking = BATCH_MEMORIES * plan.memory * schedule.batches / schedule.customers
+    shortest = max(BATCH_MEMORIES * plan.memory, BATCH_CONGESTIONS * plan.congestion)
+    lacking = shortest * schedule.batches / schedule.customers
     if lacking > shortfall:
         shortfall = lacking
         reason = f"the model takes about {plan.memory:.2g} arrivals to forget its state"

@@ -87,6 +87,12 @@ def test_rare_bursts_that_the_run_never_meets_are_warned_of():
         simulate(Queue(bursts, UNIT, capacity=5), 20_000, seed=1, warmup=0)
 
 
+def test_a_short_run_in_heavy_traffic_warns_even_if_it_looks_sound():
+    for seed in range(12):
+        with pytest.warns(ApproximationWarning, match="too short"):
+            simulate(Queue(Poisson(0.9), UNIT), 20_000, seed)
+
+
 def test_the_suggested_length_is_enough():
     model = Queue(Poisson(0.9), UNIT)
     with pytest.warns(ApproximationWarning, match="too short") as caught:

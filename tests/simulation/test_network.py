@@ -91,6 +91,7 @@ def test_gelenbes_network_with_signals():
         assert_agrees(node.number.pmf([0, 1]), [1 - load, (1 - load) * load])
     assert_agrees(run.served_probability, loads * rates @ (1 - routing.sum(axis=1)), 0.01)
     assert_agrees(run.sojourn.mean(), (loads / (1 - loads)).sum())
+    assert_agrees(run.mean_number, (loads / (1 - loads)).sum())
 
 
 def test_a_signal_removes_as_its_node_says():

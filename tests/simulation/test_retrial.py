@@ -19,6 +19,7 @@ from qlib import (
 def test_the_mean_orbit_of_m_g_1_with_slow_and_fast_retrials(retrial_rate):
     run = simulate(RetrialQueue(Poisson(0.5), Gamma(mean=1, scv=2), retrial_rate), 400_000, seed=1)
     assert_agrees(run.orbit.mean(), (0.5**2 * 3 / 2 + 0.5 * 0.5 / retrial_rate) / (1 - 0.5))
+    assert_agrees(run.mean_waiting, (0.5 * 3 / 2 + 0.5 / retrial_rate) / (1 - 0.5))
     assert_agrees(run.utilization, 0.5)
     assert run.served_probability == Estimate(1, 1, 1)
 

@@ -33,6 +33,8 @@ class Plan(ABC):
     memory
         Roughly how many customers arrive while the system forgets its state. It only sets the
         warm-up and a warning; no estimate is computed from it.
+    congestion
+        The part of `memory` that is due to heavy traffic in a queue without a limit.
     """
 
     title: str
@@ -40,6 +42,7 @@ class Plan(ABC):
     laws: Sequence[Law]
     gauges = counts = times = lines = marks = 0
     memory: float
+    congestion = 0.0
 
     @abstractmethod
     def start(self) -> Callable[[World], None]:

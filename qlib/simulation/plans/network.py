@@ -12,7 +12,7 @@ from qlib.distributions.base import Law
 from qlib.markov.stationary import reachable
 from qlib.models.negative.model import NegativeQueue
 from qlib.models.network.model import Network, Node
-from qlib.simulation.estimate import Estimate, known, stacked
+from qlib.simulation.estimate import Estimate, known, ratio, stacked
 from qlib.simulation.plans import memory
 from qlib.simulation.plans.base import MAX_PRESENT, Plan, ceiling, overload, slack, typical
 from qlib.simulation.record import Record
@@ -97,7 +97,7 @@ class NetworkPlan(Plan):
 
     def read(self, record: Record) -> dict[str, Any]:
         """The fields of the result."""
-        from qlib.simulation.loops.network import REMOVED, SERVED, WHOLE
+        from qlib.simulation.loops.network import NUMBER, REMOVED, SERVED, WHOLE
 
         m, scale = len(self.laws), max(map(typical, self.laws))
         rates = [
@@ -108,7 +108,9 @@ class NetworkPlan(Plan):
         busy = [i for i in range(m) if nodes[i]["sojourn"].observations]
         whole = record.near(*busy or [0])
         fates = _fates(whole, m * WHOLE, m * WHOLE + 1, scale, removes=any(self.removes))
-        return {"arrival_rates": stacked(rates), "nodes": nodes, **fates}
+        present = sum(record.total(m * NUMBER + i) for i in range(m))
+        number = ratio(np.asarray(present), record.durations)
+        return {"arrival_rates": stacked(rates), "nodes": nodes, "mean_number": number, **fates}
 
     def _node(self, record: Record, i: int) -> dict[str, Any]:
         from qlib.simulation.loops.network import INTERDEPARTURE, NUMBER, REMOVED, SERVED, WAITING

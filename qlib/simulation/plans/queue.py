@@ -30,7 +30,9 @@ class QueuePlan(Plan):
         rate = arrival_rate(self.arrivals)
         spread = memory.variability(self.arrivals, model.service)
         self.memory = rate * memory.span(model.service) + memory.of_arrivals(self.arrivals)
-        self.memory += memory.of_queue(self.load, spread, self.room - self.servers)
+        queueing = memory.of_queue(self.load, spread, self.room - self.servers)
+        self.congestion = queueing if self.room == math.inf else 0.0
+        self.memory += queueing
 
     def start(self) -> Callable[[World], None]:
         """The event loop, ready for one run."""

@@ -6,6 +6,7 @@ from typing import Any
 from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import Law
 from qlib.models.retrial.model import RetrialQueue
+from qlib.simulation.estimate import ratio
 from qlib.simulation.plans import memory
 from qlib.simulation.plans.base import Plan, overload, slack
 from qlib.simulation.record import Record
@@ -54,9 +55,13 @@ class RetrialPlan(Plan):
 
         record, safe = record.near(NUMBER), self.model.negative_rate == 0
         served, removed = record.total(SERVED), record.total(SERVED, lambda flag: 1 - flag)
+        orbit = record.count("orbit", ORBIT)
+        unseen = orbit.mean().high / arrival_rate(self.arrivals)
         return {
-            "orbit": record.count("orbit", ORBIT),
+            "orbit": orbit,
             "number": record.count("number", NUMBER),
+            # The calls' times in the orbit add up to the area under its size.
+            "mean_waiting": ratio(record.total(ORBIT), served + removed, unseen),
             "utilization": record.utilization(BUSY, 1),
             "served_probability": record.chance(served, removed, certain=safe),
             "throughput": record.rate(served),
