@@ -70,6 +70,6 @@ def test_things_that_do_not_belong_together():
     with pytest.raises(TypeError, match="model.solve()"):
         compare(run, LINE.solve())
     with pytest.raises(ValueError, match="no observed field"):
-        compare(RetrialQueue(Poisson(0.5), UNIT, 1).solve(), simulate(TYPES, 10_000, seed=1))
+        compare(InfiniteServerQueue(Poisson(0.5), UNIT).solve(), run)
     with pytest.raises(ValueError, match="same model"):
         compare(Network(Poisson(0.5), [Node(UNIT)]).solve(), run)
