@@ -163,13 +163,13 @@ def _warn_of_extremes(stations: list[Station], result: NetworkResult) -> None:
         if scv < streams.LEAST_SCV:
             fault = f"more regular than the least scv that is passed on, {streams.LEAST_SCV}"
         elif scv < 0.9 and one.node.service.scv() < LEAST_TRUSTED_SERVICE_SCV:
-            fault = "regular, its service is nearly constant"
+            fault = "regular and its service is nearly constant"
         elif scv > MOST_TRUSTED_SCV:
             fault = f"very bursty, with an equivalent scv of {scv:.3g}"
         else:
             continue
         warn(
-            f"the flow into node {one.index} is {fault}, and the wait there may be far off. "
+            f"the flow into node {one.index} is {fault}, so the wait there may be far off. "
             "Check with simulate"
         )
         return

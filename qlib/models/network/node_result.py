@@ -12,7 +12,7 @@ from qlib.distributions.times import PassageTime, TimeDistribution
 from qlib.errors import FitError
 from qlib.models.negative.result import NegativeResult
 from qlib.models.network.layout import Layout
-from qlib.models.network.station import LEAST_LOAD, Station, naming
+from qlib.models.network.station import LEAST_LOAD, AtNode, Station
 from qlib.models.network.streams import LEAST_SCV
 from qlib.models.network.traffic import Flows
 from qlib.tables import Table
@@ -74,7 +74,7 @@ class NodeResult(NegativeResult):
     def _stays(self) -> NegativeResult:
         """The queue of stays: it gives the numbers, the shares and the mean times."""
         station = self._station
-        with naming(station.index, quiet=bool(station.again) and not station.true_phases):
+        with AtNode(station.index, quiet=bool(station.again) and not station.true_phases):
             return station.stays(self._stay_rate, self.negative_rate).solve()
 
     @cached_property
@@ -82,7 +82,7 @@ class NodeResult(NegativeResult):
         """The queue of single visits: it gives the shapes of the times."""
         if not self._station.again:
             return self._stays
-        with naming(self._station.index):
+        with AtNode(self._station.index):
             return self._station.visits(self.arrival_rate, self.negative_rate).solve()
 
     @property

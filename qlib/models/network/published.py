@@ -19,7 +19,7 @@ from qlib.models.network.journey import Outcome
 from qlib.models.network.layout import Layout
 from qlib.models.network.node_result import NodeResult, node_results
 from qlib.models.network.result import NetworkResult
-from qlib.models.network.station import Station, naming
+from qlib.models.network.station import AtNode, Station
 from qlib.models.network.traffic import Flows, Traffic
 
 #: The step of the differences. The source's is 1e-4 in any unit; this is over the mean sojourn.
@@ -46,7 +46,7 @@ def solve(layout: Layout) -> NetworkResult:
         )
     fits = []
     for one, rate, gamma in zip(stations, rates, gammas, strict=True):
-        with naming(one.index, quiet=True):
+        with AtNode(one.index, quiet=True):
             first, second = published_sojourn_moments(one.visits(rate, gamma), 2)
             fits.append(Gamma(mean=first, scv=max(second / first**2 - 1, 1e-6)))
     nodes = node_results(layout, stations, flows, exact=False, method=_METHOD)

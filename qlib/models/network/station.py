@@ -1,9 +1,7 @@
 """A node cut out of its network: the queue that stands for it at given flows."""
 
-import contextlib
 import math
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,7 +49,7 @@ class Station:
 
     @cached_property
     def _phases(self) -> Phases:
-        with naming(self.index):
+        with AtNode(self.index):
             return as_phases(self.stay)
 
     @property
@@ -100,7 +98,7 @@ class Station:
             return min(rate, self.limit(0))
         if self.exponential and node.servers == 1 and self.scv == 1 and self.outside is None:
             return _single_server(rate, 1 / self.stay.mean(), gamma, node.removal)
-        with naming(self.index, quiet=True):
+        with AtNode(self.index, quiet=True):
             limit = self.limit(gamma)
             if rate >= _NEAR_LIMIT * limit:
                 return (limit - gamma) * min(rate / limit, 1)
@@ -133,19 +131,23 @@ def _single_server(rate: float, mu: float, gamma: float, removal: str) -> float:
     return 2 * mu * rate / (rate + mu + gamma + root)
 
 
-@contextlib.contextmanager
-def naming(index: int, *, quiet: bool = False) -> Iterator[None]:
-    """Put the node's number before its errors and its warnings, or drop the warnings."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore" if quiet else "always", ApproximationWarning)
-        try:
-            yield
-        except (ValueError, ConvergenceError) as error:
-            if not str(error).startswith("at node "):
-                error.args = (f"at node {index}, {error}",)
-            raise
-    for one in caught:
-        if one.category is ApproximationWarning:
-            warn(f"at node {index}, {one.message}")
-        else:
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+class AtNode:
+    """A context that puts a node's number before its errors and warnings, or drops the warnings."""
+
+    def __init__(self, index: int, *, quiet: bool = False) -> None:
+        self.prefix, self.quiet = f"at node {index}, ", quiet
+        self._catcher = warnings.catch_warnings(record=True)
+
+    def __enter__(self) -> None:
+        self._caught = self._catcher.__enter__()
+        warnings.simplefilter("ignore" if self.quiet else "always", ApproximationWarning)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._catcher.__exit__(None, None, None)
+        if isinstance(error, ValueError | ConvergenceError) and "at node" not in str(error):
+            error.args = (f"{self.prefix}{error}",)
+        for one in self._caught if error is None else ():
+            if one.category is ApproximationWarning:
+                warn(f"{self.prefix}{one.message}")
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)

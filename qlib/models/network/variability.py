@@ -19,7 +19,7 @@ from qlib.markov.stationary import stationary
 from qlib.models.network import streams
 from qlib.models.network.layout import Layout
 from qlib.models.network.response import MOST_SHARE, Response, fading, respond
-from qlib.models.network.station import Station, naming
+from qlib.models.network.station import AtNode, Station
 from qlib.models.network.traffic import Flows
 
 #: The passes end when no scv and no chance of a return changes by more than this share.
@@ -90,7 +90,7 @@ class Variability:
         inputs = np.array([rate, spare, gamma, 1 + scv, 1 - station.again])
         if i not in self._known or (abs(self._known[i][0] - inputs) > _SAME_INPUT * inputs).any():
             served = flows.served[i] * (1 - station.again) / rate
-            with naming(station.index):
+            with AtNode(station.index):
                 self._known[i] = inputs, respond(station, rate, gamma, scv, served, self.omega)
         return self._known[i][1]
 

@@ -167,6 +167,7 @@ def test_conservation_laws(seed):
         (Gamma(mean=1, scv=20), [Exponential(mean=0.1), Exponential(mean=0.8)], "very bursty"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:at node 0")
 def test_flows_that_one_scv_describes_badly_warn(arrivals, laws, message):
     with pytest.warns(ApproximationWarning, match=f"node 1 .*{message}"):
         Network(arrivals, map(Node, laws), routing=LINE).solve()
