@@ -1,19 +1,24 @@
 """Checks on arguments. Each returns a clean copy, or names the argument, its value and the rule."""
 
 import contextlib
+import math
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, ValuesView
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-#: A sum may miss its target by this share and still count as rounding.
+#: A computed figure may miss its target by this share and still count as rounding.
 ROUNDING = 1e-9
+#: The same for a figure typed to six digits. Chances that miss a sum of 1 by no more are scaled.
+TYPED = 5e-6
+
+_NO_NUMBERS = (bool, np.timedelta64)  # though both count as integers
 
 
 def real(name: str, value: Any) -> float:
@@ -22,11 +27,15 @@ def real(name: str, value: Any) -> float:
         return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, float | numbers.Real | Decimal):
+    if isinstance(value, _NO_NUMBERS) or not isinstance(value, float | numbers.Real | Decimal):
         raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}")
-    if not -1e308 < cast("float", value) < 1e308:
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not abs(number) < 1e308:
         raise ValueError(f"{name} is {reprlib.repr(value)}, and must be finite")
-    return float(value)
+    return number
 
 
 def positive(name: str, value: Any) -> float:
@@ -74,14 +83,31 @@ def _converted(name: str, values: Any, kinds: str) -> Array:
         found = np.array(values)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths: {reprlib.repr(values)}") from None
-    if found.dtype.kind == "O" and not any(x is None or isinstance(x, str) for x in found.flat):
-        with contextlib.suppress(TypeError, ValueError):  # then it is refused below
-            found = found.astype(float)
+    if found.dtype.kind == "O":
+        if isinstance(values, Iterator | ValuesView):
+            return _converted(name, list(values), kinds)
+        found = _from_objects(name, found)
     if found.dtype.kind in "mM":
         raise TypeError(f"{name} holds dates or durations: convert them to numbers, as seconds say")
     if found.dtype.kind not in kinds:
         raise TypeError(f"{name} must hold real numbers only, not {reprlib.repr(values)}")
     return found.astype(complex if found.dtype.kind == "c" else float, copy=False)
+
+
+def _from_objects(name: str, found: Array) -> Array:
+    """Convert fractions, decimals and the like. What cannot be converted is returned as it is."""
+    for place, item in np.ndenumerate(found):
+        if place and (item is None or isinstance(item, str) or type(item).__name__ == "NAType"):
+            raise TypeError(
+                f"{name} must hold real numbers only, and {name}{list(place)} is {item!r}"
+            )
+    if found.ndim or found.item() is not None:
+        try:
+            with contextlib.suppress(TypeError, ValueError):
+                return found.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} holds a number past the range of a float") from None
+    return found
 
 
 def array(name: str, values: Any, ndim: int, *, signed: bool = False) -> Array:
@@ -116,10 +142,10 @@ def square(name: str, values: Any, size: int | None = None, *, signed: bool = Fa
 
 
 def probabilities(name: str, values: Any, size: int | None = None) -> Array:
-    """A vector of probabilities that sum to 1."""
+    """A vector of probabilities that sum to 1, or nearly enough to be scaled: see `TYPED`."""
     found = vector(name, values, size)
     total = found.sum()
-    if abs(total - 1) > ROUNDING:
+    if abs(total - 1) > TYPED:
         raise ValueError(f"{name} sums to {total:.12g}, and must sum to 1")
     return np.asarray(found / total)
 
@@ -128,7 +154,7 @@ def substochastic(name: str, values: Any, size: int | None = None) -> Array:
     """A square matrix of probabilities whose rows sum to at most 1."""
     found = square(name, values, size)
     sums = found.sum(axis=1)
-    for row in np.flatnonzero(sums > 1 + ROUNDING):
+    for row in np.flatnonzero(sums > 1 + TYPED):
         raise ValueError(f"row {row} of {name} sums to {sums[row]:.12g}, and must not exceed 1")
     return np.asarray(found / np.maximum(sums, 1)[:, None])
 
@@ -145,7 +171,7 @@ def generator(name: str, values: Any, size: int | None = None) -> Array:
     """The generator of a Markov chain: a rate matrix whose rows sum to zero."""
     found = rate_matrix(name, values, size)
     sums = found.sum(axis=1)
-    for row in np.flatnonzero(abs(sums) > ROUNDING * abs(found).max(axis=1)):
+    for row in np.flatnonzero(abs(sums) > 2 * TYPED * abs(found).max(axis=1)):
         raise ValueError(f"row {row} of {name} sums to {sums[row]:.6g}, and must sum to 0")
     return np.asarray(found - np.diag(sums))
 

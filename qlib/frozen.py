@@ -65,7 +65,7 @@ def _shown(value: object) -> str:
 
 def _hashable(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return value.shape, value.tobytes()
+        return value.shape, (value + 0).tobytes()  # the sum turns -0.0 into 0.0
     if isinstance(value, dict):
         return frozenset((key, _hashable(item)) for key, item in value.items())
     return tuple(map(_hashable, value)) if isinstance(value, list | tuple) else value

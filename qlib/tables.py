@@ -11,6 +11,8 @@ from qlib.frozen import Frozen
 
 def cell(value: object) -> str:
     """Write one value the way tables show it."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
@@ -36,6 +38,9 @@ class Table(Frozen):
         notes: Sequence[str] = (),
     ) -> None:
         self._set(header=tuple(header), rows=tuple(map(tuple, rows)))
+        for number, row in enumerate(self.rows):
+            if len(row) != len(self.header):
+                raise ValueError(f"row {number} has {len(row)} cells, and needs {len(self.header)}")
         self._set(title=title, notes=tuple(notes))
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
