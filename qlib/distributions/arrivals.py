@@ -15,6 +15,7 @@ from qlib.distributions.adapter import as_law
 from qlib.distributions.base import Law, elementwise
 from qlib.distributions.fitting import as_phases
 from qlib.distributions.phases import Exponential, PhaseLaw, PhaseType
+from qlib.errors import warn
 from qlib.frozen import Description
 from qlib.markov.algebra import Powers, inverse
 from qlib.markov.stationary import closed_classes, stationary
@@ -58,7 +59,7 @@ class MAP(Description):
         silent = checks.rate_matrix("D0", D0)
         arriving = checks.square("D1", D1, len(silent))
         sums = (silent + arriving).sum(axis=1)
-        for row in np.flatnonzero(abs(sums) > checks.ROUNDING * abs(silent).max(axis=1)):
+        for row in np.flatnonzero(abs(sums) > 2 * checks.TYPED * abs(silent).max(axis=1)):
             raise ValueError(f"row {row} of D0 + D1 sums to {sums[row]:.6g}, and must sum to 0")
         self._start(silent + arriving, arriving)
 
@@ -100,6 +101,13 @@ class MAP(Description):
     @cached_property
     def gaps(self) -> PhaseLaw:
         """The law of the time between two arrivals, in the steady state."""
+        moves = -self.stationary @ self.D0.diagonal() / self.rate
+        if moves > 1e9:  # the diagonal of D0 then has few digits left for the rates of arrival
+            warn(
+                f"the chain makes {moves:.0e} moves for each arrival, so the law of the gaps has "
+                f"a relative error of about {moves * 2e-16:.0e}: the arrivals are close to "
+                f"Poisson({self.rate:g}) if all its moves are that fast"
+            )
         return PhaseType(self.stationary @ self.D1 / self.rate, self.D0)
 
     def autocorrelation(self, lag: ArrayLike = 1) -> Any:
@@ -122,7 +130,7 @@ class MAP(Description):
         if (times < 0).any():
             raise ValueError(f"time is {times}, and must not be negative")
         size, rates = len(self.Q), self.D1.sum(axis=1)
-        speed = abs(self.Q).max() or 1.0
+        speed = float(abs(self.Q).max()) or 1.0
         # On vectors of zero mass this acts as Q does, and it can be inverted.
         A = self.Q - speed * np.outer(np.ones(size), self.stationary)
         row, column = self.stationary @ self.D1 / self.rate, rates - self.rate
@@ -138,7 +146,7 @@ class MAP(Description):
             block[:size, :size], block[:size, size] = A * t, column * t
             return float(1 + 2 * row @ linalg.expm(block)[:size, -1])
 
-        return elementwise(lambda flat: np.array([at(t) for t in flat]), times)
+        return elementwise(lambda flat: np.array([at(t) for t in flat.tolist()]), times)
 
 
 class MMPP(MAP):

@@ -1,6 +1,7 @@
 """The vocabulary that every distribution shares with scipy.stats."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -8,10 +9,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import integrate, optimize
+from scipy import optimize
 
 from qlib import checks
 from qlib.checks import Array
+from qlib.distributions.quadrature import integral
 from qlib.errors import ConvergenceError, warn
 from qlib.frozen import Frozen
 
@@ -28,6 +30,15 @@ def elementwise(function: Callable[[Array], Array], points: Array) -> Any:
     """Apply a function of flat arrays to any shape. A scalar gives a Python number."""
     values = np.asarray(function(points.ravel()) if points.size else points).reshape(points.shape)
     return values if points.ndim else values.item()
+
+
+def checked_transform(s: complex, value: Any, error: float) -> Any:
+    """Return a value of a transform that was found by integration, with a warning if in doubt."""
+    if not error < 1e-3:
+        raise ConvergenceError(f"the transform at s = {s:g} could not be found by integration")
+    if error > 1e-8:
+        warn(f"the transform at s = {s:g} could not be found to better than {error:.0e}")
+    return value
 
 
 class Distribution(Frozen, ABC):
@@ -69,7 +80,12 @@ class Distribution(Frozen, ABC):
     def moment(self, k: int) -> float:
         """The k-th moment about zero, ``E[X**k]``."""
         k = checks.whole("the order k of a moment", k, minimum=0)
-        return float(self._moment(k)) if k else 1.0
+        try:
+            return float(self._moment(k)) if k else 1.0
+        except (OverflowError, FloatingPointError):
+            raise ValueError(
+                f"the moment of order {k} of {self!r} is past the range of a float"
+            ) from None
 
     def mean(self) -> float:
         """The mean."""
@@ -96,10 +112,20 @@ class Distribution(Frozen, ABC):
 
     def scv(self) -> float:
         """The squared coefficient of variation: the variance over the squared mean."""
+        unit = self._power_of_mean(2, "the scv")
+        return self.var() / unit
+
+    def _power_of_mean(self, k: int, purpose: str) -> float:
+        """The k-th power of the mean, which a k-th moment is measured against."""
         mean = self.mean()
         if mean == 0 or math.isinf(mean):
-            raise ValueError(f"the mean is {mean:g}, so the scv is not defined")
-        return self.var() / mean**2
+            raise ValueError(f"the mean is {mean:g}, so {purpose} is not defined")
+        if abs(k * math.log10(abs(mean))) > 300:
+            raise ValueError(
+                f"the mean is {mean:g}, and {purpose} needs its power {k}, which is past the "
+                "range of a float: choose a unit of time that is nearer to the mean"
+            )
+        return mean**k
 
     def median(self) -> float:
         """The median."""
@@ -136,7 +162,8 @@ class Distribution(Frozen, ABC):
             values = np.where(points < 0, below, at_infinity)
             inside = (points >= 0) & np.isfinite(points)
             if inside.any():
-                values[inside] = function(points[inside])
+                with np.errstate(over="ignore"):  # a huge time, in units of a tiny one
+                    values[inside] = function(points[inside])
             return values
 
         return elementwise(everywhere, checks.numbers_in("the argument", t))
@@ -187,15 +214,16 @@ class Law(Distribution):
 
     def non_markov(self, k: int) -> float:
         """The coefficient ``E[X**k] / E[X]**k - k!``, which is 0 for the exponential law."""
-        moment, mean = self.moment(k), self.mean()
-        if mean == 0 or math.isinf(mean):
-            raise ValueError(f"the mean is {mean:g}, so the coefficient is not defined")
-        return moment / mean**k - math.factorial(int(k))
+        k = checks.whole("the order k of a moment", k, minimum=0)
+        unit = self._power_of_mean(k, "the coefficient")
+        return self.moment(k) / unit - math.factorial(k)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Any:
         """Draw random values: one number, or an array of the given size."""
         lengths = () if size is None else size if isinstance(size, tuple | list) else (size,)
         shape = tuple(checks.whole("size", length, minimum=0) for length in lengths)
+        if isinstance(seed, numbers.Number | str):
+            seed = checks.whole("seed", seed, minimum=0)
         values = self._rvs(math.prod(shape), np.random.default_rng(seed)).reshape(shape)
         return values if shape else values.item()
 
@@ -205,12 +233,17 @@ class Law(Distribution):
         )
 
     def _lst(self, s: Array) -> Array:
-        def at_quantile(q: float) -> Array:
-            return np.exp(-s * self._ppf(np.array([min(q, 1 - 2**-53)])))
+        tails = 10.0 ** np.arange(-20, 0)  # a large s sees only the shortest times
+        edges = np.unique([0, *tails, 0.5, *(1 - tails)])
 
-        edges = 10.0 ** np.arange(-14, 0)  # a large s sees only the shortest times
-        found = integrate.quad_vec(at_quantile, 0, 1, epsabs=1e-13, epsrel=1e-11, points=edges)
-        return np.asarray(found[0])
+        def at(one: complex) -> Any:
+            def integrand(q: Array) -> Array:
+                times = np.minimum(self._ppf(np.minimum(q, 1 - 2**-53)), 1e300 / max(abs(one), 1))
+                return np.asarray(np.exp(-one * times))
+
+            return checked_transform(one, *integral(integrand, edges, most_panels=5000))
+
+        return np.array([at(one) if one else 1 for one in s], dtype=s.dtype)
 
     def _ppf(self, q: Array) -> Array:
         at_zero = self._sf(np.zeros(1))[0]
@@ -225,13 +258,18 @@ class Law(Distribution):
 
         @cache  # brentq asks again for the ends of the bracket
         def excess(t: float) -> float:
-            return float(self._sf(np.array([t]))[0]) - beyond
+            gap = float(self._sf(np.array([t]))[0]) - beyond
+            return gap if abs(gap) > 2e-16 * beyond or t == 0 else 0.0
 
         low, high = 0.0, abs(self.mean()) / at_zero
         step = min(high, math.sqrt(abs(self.var())) / at_zero) or high
         for _ in range(200):
             if excess(high) <= 0:
-                return float(optimize.brentq(excess, low, high, xtol=1e-14 * high, rtol=1e-12))
+                # The quantile may be far shorter than the mean, so the tolerance is relative.
+                root = optimize.brentq(
+                    excess, low, high, xtol=1e-30 * high, rtol=1e-12, maxiter=400
+                )
+                return float(root)
             low, high, step = high, high + step, 2 * step
         raise ConvergenceError(f"the tail is not known well enough to find where it is {beyond:g}")
 

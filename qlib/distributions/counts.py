@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qlib import checks
 from qlib.checks import Array
 from qlib.distributions.base import NOISE, Distribution
 from qlib.errors import ConvergenceError
 from qlib.markov.algebra import Powers, inverse
+
+_MOST_LISTED = 20_000
 
 
 class GeometricTail(NamedTuple):
@@ -27,8 +30,8 @@ class CountDistribution(Distribution):
     Parameters
     ----------
     head
-        The probabilities of ``0 ... len(head) - 1``. They are neither checked nor normalised, and
-        an approximation may have negative ones.
+        The probabilities of ``0 ... len(head) - 1``. They are not normalised, and an approximation
+        may have negative ones.
     tail
         The probabilities from ``len(head)`` on, which are summed in closed form.
     noise
@@ -47,7 +50,10 @@ class CountDistribution(Distribution):
     def __init__(
         self, head: ArrayLike, tail: GeometricTail | None = None, noise: float = NOISE
     ) -> None:
-        self._set(_head=np.array(head, dtype=float), _tail=tail, _noise=noise)
+        chances = checks.vector("head", head, signed=True) if np.size(head) else np.empty(0)
+        if tail is None and not chances.any():
+            raise ValueError("head holds no probability, and there is no tail")
+        self._set(_head=chances, _tail=tail, _noise=noise)
 
     def __repr__(self) -> str:
         return f"<distribution of a count: mean {self.mean():.6g}, variance {self.var():.6g}>"
@@ -57,11 +63,13 @@ class CountDistribution(Distribution):
         return self._probability(self._pmf, k, below=0.0, at_infinity=0.0)
 
     def jumps(self) -> Array:
-        """The whole numbers up to a tail of 1e-13; past a million of them, an even selection."""
+        """The whole numbers up to a tail of 1e-13; of a long geometric tail, a selection."""
         size = len(self._head)
         last = size if self._tail is None else max(self.ppf(1 - 1e-13), size)
-        beyond = np.linspace(size, last, int(min(last - size + 1, 1e6))).round()
-        return np.concatenate([np.arange(size), beyond])
+        if last - size < _MOST_LISTED:
+            return np.arange(last + 1.0)
+        beyond = size + (last - size) * np.linspace(0, 1, _MOST_LISTED) ** 3
+        return np.concatenate([np.arange(size), np.unique(beyond.round())])
 
     @cached_property
     def _geometric(self) -> tuple[Powers, Array]:

@@ -5,11 +5,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from qlib.checks import Array
 from qlib.distributions.adapter import ScipyLaw, as_law
 from qlib.distributions.base import Law
+from qlib.distributions.blocks import erlang_series, matches, two_blocks
 from qlib.distributions.laws import Gamma
 from qlib.distributions.phases import Cox2, Erlang, PhaseLaw, PhaseType
 from qlib.errors import FitError
@@ -45,11 +45,9 @@ def fit_cox2(law: Any) -> Cox2:
     # Time is in units of the mean, and everything is measured from the exponential law, where
     # f2 = f3 = 1 and the quadratic vanishes: u_i = x_i - 1 has u1 u2 = -d2.
     d2, d3 = f2 - 1, f3 - 1
-    if abs(d2) < 1e-13 and abs(d3) < 1e-12:
-        return Cox2(1 / mean, 1 / mean, 0.0)
-    total, product = ((d3 - d2) / d2, (d3 - 2 * d2) / d2 - d2) if abs(d2) > 1e-15 else (0.0, 0.0)
+    total, product = ((d3 - d2) / d2, (d3 - 2 * d2) / d2 - d2) if d2 else (0.0, 0.0)
     if total <= 0 or product <= 1e-14:
-        if max(abs(d2), abs(d3)) < 1e-9:
+        if max(abs(d2), abs(d3)) < 5e-10:
             return Cox2(1 / mean, 1 / mean, 0.0)
         raise FitError(_why_no_cox2(mean, f2, f3))
     half = total / 2 - 1
@@ -69,16 +67,12 @@ def fit_cox2(law: Any) -> Cox2:
 
 
 def _why_no_cox2(mean: float, f2: float, f3: float) -> str:
-    if abs(f2 - 1) < 1e-13:
-        rule = f"equal to {6 * mean**3:.6g}"
-    elif f2 > 1:
-        rule = f"above {6 * f2**2 * mean**3:.6g}"
-    else:
-        rule = f"below {6 * f2**2 * mean**3:.6g}"
+    rule = "equal to" if f2 == 1 else "above" if f2 > 1 else "below"
+    digits = 6 if min(abs(f3 / f2**2 - 1), abs(f2 - 1) or 1) > 1e-4 else 14
     return (
-        f"no decaying Cox2 has these moments: with mean {mean:.6g} and scv {2 * f2 - 1:.6g} the "
-        f"third moment must be {rule}, and it is {6 * f3 * mean**3:.6g}. "
-        "Use fit_phase_type(law), which takes more phases"
+        f"no decaying Cox2 has these moments: with mean {mean:.6g} and scv {2 * f2 - 1:.{digits}g} "
+        f"the third moment must be {rule} 1.5 m2²/m1 = {6 * f2**2 * mean**3:.{digits}g}, and it is "
+        f"{6 * f3 * mean**3:.{digits}g}. Use fit_phase_type(law), which takes more phases"
     )
 
 
@@ -87,7 +81,8 @@ def fit_phase_type(law: Any) -> PhaseType:
 
     Bobbio, Horváth and Telek showed that if any acyclic law of n phases has the moments, one of
     two does: an exponential phase and an Erlang block of n - 1 phases, in either order, with the
-    first part skipped at random. Each n is tried in turn.
+    first part skipped at random. Each n is tried in turn, from the least that
+    ``m2 / m1**2 >= 1 + 1 / n`` and ``m1 m3 / m2**2 >= 1 + 1 / (n + 1)`` allow.
 
     Raises
     ------
@@ -110,11 +105,13 @@ def fit_phase_type(law: Any) -> PhaseType:
             "or simulate"
         )
     f = np.array([1, 1, f2, f3])
-    for n in range(max(math.ceil(1 / scv - 1e-7), 1), MOST_FITTED_PHASES + 1):
-        if np.allclose(_erlang_series(n, 1 / n), f, rtol=1e-10, atol=0):
+    excess = max(1.5 * f3 / f2 / f2 - 1, 1e-9)
+    fewest = math.ceil(max(1 / scv, 1 / excess - 1, 1) * (1 - 1e-7))
+    for n in range(fewest, MOST_FITTED_PHASES + 1):
+        if matches(erlang_series(n, 1 / n), f):
             return _in_a_row(np.full(n, mean / n), skipped=0, p=1.0)
         for always in (1, n - 1) if n > 1 else ():
-            found = _two_blocks(f, n - always, always)
+            found = two_blocks(f, n - always, always)
             if found:
                 p, z, y = found
                 lengths = mean * np.repeat([z, y], [n - always, always])
@@ -124,33 +121,6 @@ def fit_phase_type(law: Any) -> PhaseType:
         f"m2²/m1 = {4 * f2**2 * mean**3:.6g} for {MOST_FITTED_PHASES} phases to match it. Leave it "
         "out with Moments(m1, m2), or simulate"
     )
-
-
-def _erlang_series(k: int, x: float) -> Array:
-    """The scaled moments f_0 ... f_3 of k phases of mean x each."""
-    return np.array([math.comb(k + j - 1, j) * x**j for j in range(4)])
-
-
-def _two_blocks(f: Array, k: int, always: int) -> tuple[float, float, float] | None:
-    """Match f by k phases of mean z, taken with chance p, and then `always` phases of mean y."""
-    # Dividing the moment series by that of the last block leaves r, a polynomial in y. It must
-    # be p times the series of k equal phases, which fixes r1 r3 / r2².
-    r1, r2, r3 = (
-        Polynomial([math.comb(always, i) * (-1) ** i * f[j - i] for i in range(j + 1)])
-        for j in (1, 2, 3)
-    )
-    condition = 3 * (k + 1) * r1 * r3 - 2 * (k + 2) * r2**2
-    for y in sorted(condition.trim().roots().real.tolist()):
-        if y > 1e-13 and r1(y) > 0 and r2(y) > 0:
-            # Where z is far longer than y, r1 is lost to cancellation, and r2 and r3 are not.
-            for z in (2 * r2(y) / ((k + 1) * r1(y)), 3 * r3(y) / ((k + 2) * r2(y))):
-                p = min(2 * r2(y) / (k * (k + 1) * z**2), 1.0) if z > 0 else 0.0
-                first = p * _erlang_series(k, z)
-                first[0] = 1
-                found = np.convolve(first, _erlang_series(always, y))[:4]
-                if p > 0 and np.allclose(found, f, rtol=1e-10, atol=0):
-                    return p, z, y
-    return None
 
 
 def _in_a_row(lengths: Array, skipped: int, p: float) -> PhaseType:
@@ -163,6 +133,11 @@ def _in_a_row(lengths: Array, skipped: int, p: float) -> PhaseType:
 
 def _scaled_moments(law: Law) -> tuple[float, float, float]:
     """The mean, and ``m_k / k!`` for k = 2 and 3 with the mean as the unit of time."""
+    if 0 < law.mean() < 1e-100 or 1e100 < law.mean() < math.inf:
+        raise FitError(
+            f"the first moment of {law!r} is {law.mean():g}, and a fit needs it between 1e-100 and "
+            "1e100: choose another unit of time"
+        )
     m1, m2, m3 = moments = [law.moment(k) for k in (1, 2, 3)]
     for word, moment in zip(("first", "second", "third"), moments, strict=True):
         if not 0 < moment < math.inf:
@@ -170,7 +145,9 @@ def _scaled_moments(law: Law) -> tuple[float, float, float]:
                 f"the {word} moment of {law!r} is {moment:g}, and a fit needs three that are "
                 "finite and positive: fit_phase_type cannot help either. Simulate instead"
             )
-    return m1, m2 / m1 / m1 / 2, m3 / m1 / m1 / m1 / 6
+    f2 = m2 / m1 / m1 / 2
+    # The fits change their form at scv = 1, and rounding must not choose the side.
+    return m1, 1.0 if abs(f2 - 1) < 1e-13 else f2, m3 / m1 / m1 / m1 / 6
 
 
 class Phases(NamedTuple):

@@ -24,11 +24,16 @@ class GammaFamily(Law):
 
     def var(self) -> float:
         """The variance."""
-        return self.shape * self.scale**2
+        return self.shape * self.scale * self.scale
 
     def _pdf(self, t: Array) -> Array:
-        x = t / self.scale
-        logarithm = special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape)
+        x, a = np.minimum(t / self.scale, 1e300), self.shape
+        if a < 1e4:
+            logarithm = special.xlogy(a - 1, x) - x - special.gammaln(a)
+        else:  # Stirling's series, with the large terms cancelled beforehand
+            d = (x - a) / a
+            logarithm = special.xlog1py(a - 1, d) - a * d - math.log(2 * math.pi * a) / 2
+            logarithm -= 1 / (12 * a)
         return np.asarray(np.exp(logarithm) / self.scale)
 
     def _cdf(self, t: Array) -> Array:
@@ -97,14 +102,14 @@ class Lognormal(Law, Description):
 
     def var(self) -> float:
         """The variance."""
-        return self._scv * self._mean**2
+        return self._scv * self._mean * self._mean
 
     def _score(self, t: Array) -> Array:
         return np.asarray(special.xlogy(1 / self._sigma, t / self._median))
 
     def _pdf(self, t: Array) -> Array:
         normal = np.exp(-(self._score(t) ** 2) / 2) / math.sqrt(2 * math.pi)
-        return np.asarray(normal / (self._sigma * np.where(t > 0, t, 1)))
+        return np.asarray(normal / self._sigma / np.where(t > 0, t, 1))
 
     def _cdf(self, t: Array) -> Array:
         return np.asarray(special.ndtr(self._score(t)))
@@ -147,6 +152,9 @@ class Uniform(Law, Description):
     def _pdf(self, t: Array) -> Array:
         return ((t >= self.low) & (t <= self.high)) / (self.high - self.low)
 
+    def _cdf(self, t: Array) -> Array:
+        return np.clip((t - self.low) / (self.high - self.low), 0, 1)
+
     def _sf(self, t: Array) -> Array:
         return np.clip((self.high - t) / (self.high - self.low), 0, 1)
 
@@ -171,7 +179,8 @@ class Atoms(Law):
         return np.unique(self._values)
 
     def _moment(self, k: int) -> float:
-        return float(np.mean(self._values**k))
+        with np.errstate(over="raise"):
+            return float(np.mean(self._values**k))
 
     def var(self) -> float:
         """The variance of the law (for a sample, with the divisor n)."""
@@ -254,20 +263,23 @@ class Moments(Law, Description):
 
     def __init__(self, m1: float, m2: float, m3: float | None = None) -> None:
         m1, m2 = checks.positive("m1", m1), checks.real("m2", m2)
+        if not 1e-100 <= m1 <= 1e100:
+            raise ValueError(f"m1 is {m1:g}, and must lie between 1e-100 and 1e100")
         if m2 < m1**2 * (1 - checks.ROUNDING):
             raise ValueError(
-                f"m2 is {m2:g}, below m1² = {m1**2:g}, so the variance would be negative "
+                f"m2 is {m2:.10g}, below m1² = {m1**2:.10g}, so the variance would be negative "
                 "(m2 is the moment about zero)"
             )
         m3 = m2 * (2 * m2 / m1 - m1) if m3 is None else checks.real("m3", m3)
-        if m3 < m2 * m2 / m1 * (1 - 4 * checks.ROUNDING):
+        if m3 < m2 / m1 * m2 * (1 - 4 * checks.ROUNDING):
             raise ValueError(
-                f"the third moment m3 is {m3:g}, and must be at least m2²/m1 = {m2 * m2 / m1:g} "
-                "for a time that is never negative"
+                f"the third moment m3 is {m3:.10g}, and must be at least m2²/m1 = "
+                f"{m2 / m1 * m2:.10g} for a time that is never negative"
             )
         if m2 <= m1**2 and m3 > m1**3 * (1 + 1e3 * checks.ROUNDING):
             raise ValueError(
-                f"the third moment m3 is {m3:g}, and must be m1³ = {m1**3:g} when the variance is 0"
+                f"the third moment m3 is {m3:.10g}, and must be m1³ = {m1**3:.10g} when the "
+                "variance is 0"
             )
         self._set(m1=m1, m2=m2, m3=m3)
 

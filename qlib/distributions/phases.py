@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from qlib import checks
 from qlib.checks import Array
@@ -100,7 +101,7 @@ class PhaseType(PhaseLaw):
         start = checks.probabilities("alpha", alpha)
         rates = checks.rate_matrix("T", T, len(start))
         sums, scale = rates.sum(axis=1), abs(rates).max(axis=1)
-        for row in np.flatnonzero(sums > checks.ROUNDING * scale):
+        for row in np.flatnonzero(sums > 2 * checks.TYPED * scale):
             raise ValueError(f"row {row} of T sums to {sums[row]:g}, and must sum to 0 or less")
         for row in np.flatnonzero(~reachable(rates.T, sums < -1e-14 * scale)):
             raise ValueError(f"T has no way out from phase {row}, so the time would never end")
@@ -192,7 +193,17 @@ class HyperExponential(PhaseLaw):
         self._set(probs=chances, rates=speeds, alpha=chances, T=np.diag(-speeds))
 
     def _moment(self, k: int) -> float:
-        return float(self.probs @ self.rates**-k) * math.factorial(k)
+        with np.errstate(over="raise"):
+            return float(self.probs @ self.rates**-k) * math.factorial(k)
+
+    def _cdf(self, t: Array) -> Array:
+        return np.asarray(-np.expm1(-np.outer(t, self.rates)) @ self.probs)
+
+    def _sf(self, t: Array) -> Array:
+        return np.asarray(np.exp(-np.outer(t, self.rates)) @ self.probs)
+
+    def _pdf(self, t: Array) -> Array:
+        return np.asarray(np.exp(-np.outer(t, self.rates)) @ (self.probs * self.rates))
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         branch = np.searchsorted(np.cumsum(self.probs)[:-1], rng.random(size), side="right")
@@ -229,11 +240,16 @@ class Cox2(PhaseLaw):
         self._set(mu1=mu1, mu2=mu2, p=p)
         # The transform is (a + b s) / (a + c s + s²), and these three must be real.
         a, b, c = mu1 * mu2, (1 - p) * mu1, mu1 + mu2
-        if max(abs(a.imag / a), abs(b.imag / c), abs(c.imag / c)) > checks.ROUNDING:
+        miss = max(abs(a.imag / a), abs(b.imag / c) / max(abs(p), 1), abs(c.imag / c))
+        if miss > 4 * checks.TYPED:
             raise ValueError(
                 f"{self!r} has complex moments: mu1 and mu2 must be conjugate and (1 - p) mu1 "
-                "real, to nine digits. fit_cox2 gives such parameters in full"
+                "real, to six digits. fit_cox2 gives such parameters in full"
             )
+        if miss > 1e-14:  # restore the digits that were not typed
+            mu2 = mu1.conjugate() if mu1.imag else mu2.real
+            p, c = 1 - b.real / mu1, mu1 + mu2
+            self._set(mu2=mu2, p=p)
         mean = (1 / mu1 + p / mu2).real
         if mean <= 0:
             raise ValueError(f"p is {p:g}, which makes the mean {mean:g}; it must be positive")
@@ -251,7 +267,9 @@ class Cox2(PhaseLaw):
         fast, slow, chance = mu1.real, mu2.real, p.real
         if fast < slow and not 0 <= chance <= 1:  # the other order may have a true chance
             fast, slow, chance = slow, fast, 1 - b.real / slow
-        if -1e-14 < chance < 1 + 1e-14:
+            chance = 0.0 if abs(chance) < 1e-15 else chance
+        # A tiny chance of a very long phase can carry the third moment, and is no rounding.
+        if -1e-14 * min(slow / fast, 1) ** 3 < chance < 1 + 1e-14:
             chance = min(max(chance, 0.0), 1.0)
         self._set(alpha=np.array([1.0, 0.0]), T=np.array([[-fast, chance * fast], [0.0, -slow]]))
         self._set(is_distribution=0 <= chance <= 1)
@@ -261,6 +279,19 @@ class Cox2(PhaseLaw):
         tilt = (rate - density_at_zero) / (2 * turn)
         self._set(alpha=np.array([0.5 + tilt, 0.5 - tilt]))
         self._set(T=np.array([[-rate, turn], [-turn, -rate]]))
+
+    def _sf(self, t: Array) -> Array:
+        return super()._sf(t) if self.mu1.imag else np.asarray(self._chances(t).sum(axis=1))
+
+    def _pdf(self, t: Array) -> Array:
+        return super()._pdf(t) if self.mu1.imag else np.asarray(self._chances(t) @ self.exit_rates)
+
+    def _chances(self, t: Array) -> Array:
+        """The chance of each of two real phases at each time, however far apart their rates."""
+        (first, onward), (_, second) = self.T * [[-1, 1], [1, -1]]
+        t = np.minimum(t, 1e3 / min(first, second))
+        decay = np.exp(-min(first, second) * t) * special.exprel(-abs(first - second) * t)
+        return np.column_stack([np.exp(-first * t), onward * t * decay])
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         if not self.is_distribution:
