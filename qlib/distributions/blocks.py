@@ -2,6 +2,7 @@
 
 import math
 from decimal import Context, Decimal, localcontext
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def two_blocks(f: Array, k: int, always: int) -> tuple[float, float, float] | No
 
     Examples
     --------
-    >>> two_blocks(np.array([1, 1, 1.75, 3.625]), 1, 1)
+    >>> two_blocks(np.array([1, 1, 1.5, 2.75]), 1, 1)
     (0.25, 2.0, 0.5)
     """
     with localcontext(Context(prec=50)):
@@ -57,11 +58,11 @@ def _remainder(f: Array, always: int, j: int) -> Array:
     return terms
 
 
-def _roots(polynomial: Array) -> list[Decimal]:
+def _roots(polynomial: Array) -> list[Any]:
     """The real parts of the roots, largest first. Newton's method adds digits to real ones."""
     slope, found = np.polyder(polynomial), []
     for root in np.roots(polynomial.astype(float)):
-        v = Decimal(root.real)
+        v: Any = Decimal(root.real)
         for _ in range(0 if root.imag else 4):
             if rise := np.polyval(slope, v):
                 v -= np.polyval(polynomial, v) / rise

@@ -97,7 +97,7 @@ class DiscreteScipyLaw(ScipyLaw):
         points = self._table[0]
         values = self._from[np.searchsorted(points, t, side="right")] / self._from[0]
         for i in np.flatnonzero((t >= points[-1] + 1) & (values > 0)):
-            values[i] = self._beyond(self._whole(t[i]) + self._shift, 0)[0]
+            values[i] = self._beyond(float(self._whole(t[i])) + self._shift, 0)[0]
         return np.asarray(values)
 
     def _ppf(self, q: Array) -> Array:

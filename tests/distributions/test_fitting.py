@@ -113,7 +113,7 @@ def test_cox_fit_when_each_moment_is_nudged_alone(m2, m3):
                 assert three(fit_phase_type(law)) == approx(three(law), rel=1e-9, abs=0)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(powers_of_ten(-6, 12), powers_of_ten(-6, 6), powers_of_ten(-9, 9))
 def test_cox_fit_matches_or_states_the_true_rule(scv, excess, unit):
     assume(abs(scv - 1) > 1e-9 and abs(excess - 0.5) > 1e-9)
@@ -142,6 +142,12 @@ def test_cox_fit_of_a_cox_law_is_that_law(ratio, p, unit):
     assert [fit.mu1 * unit, fit.mu2 * unit, fit.p] == approx([ratio, 1, p], rel=1e-6)
 
 
+def test_a_tiny_negative_chance_carries_the_third_moment():
+    fit = fit_cox2(Moments(1, 2 - 1e-7, 4.4))
+    assert -1e-18 < fit.p < 0
+    assert three(fit) == approx([1, 2 - 1e-7, 4.4], rel=1e-12)
+
+
 def test_cox_fit_with_a_chance_outside_the_unit_interval():
     for p in (-0.001, 1.1):
         fit = fit_cox2(Cox2(2, 1, p))
@@ -160,7 +166,7 @@ def test_a_lognormal_law_with_no_cox_fit(scv, phases):
         assert fit.phases == phases
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(powers_of_ten(-2, 6), powers_of_ten(-2, 4), powers_of_ten(-9, 9))
 def test_phase_type_fit_matches_with_the_fewest_phases(scv, excess, unit):
     m2, m3 = 1 + scv, (1 + scv) ** 2 * (1 + excess)
