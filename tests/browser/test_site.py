@@ -16,7 +16,8 @@ import qlib.lecture
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
-LECTURES = [page for page in PAGES if (ROOT / f"{page}.ipynb").exists()]
+NOTEBOOKS = [page for page in PAGES if (ROOT / f"{page}.ipynb").exists()]
+LECTURES = [page for page in NOTEBOOKS if page != "book/intro"]
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +47,7 @@ def test_a_lecture_has_a_slider_and_a_solution_to_each_exercise(page):
     assert len(select("div.solution")) == len(select("div.exercise")) > 0
 
 
-@pytest.mark.parametrize("page", LECTURES)
+@pytest.mark.parametrize("page", NOTEBOOKS)
 def test_the_download_button_gives_the_lecture(page, tmp_path):
     html = SITE / f"{page}.html"
     button = site_checks.parsed(html).select_one('.dropdown-download-buttons a[href$=".ipynb"]')
