@@ -4,6 +4,10 @@ parts:
   - caption: Preliminaries
     chapters:
       - file: book/simulation
+  - caption: 1 Cox fitting
+    chapters:
+      - file: book/cox_fitting
+      - file: book/cox_limits
   - caption: 2 Multi-server queues
     chapters:
       - file: book/multiserver_chain
