@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import linalg, special
 
 from qlib import checks
 from qlib.checks import Array
 from qlib.distributions.base import Law
 from qlib.distributions.laws import GammaFamily
-from qlib.errors import TooLargeError
+from qlib.errors import TooLargeError, warn
 from qlib.frozen import Description
 from qlib.markov.passage import Passage
 from qlib.markov.stationary import reachable
@@ -57,10 +57,24 @@ class PhaseLaw(Law, Description):
         return self.passage.moment(k)
 
     def _sf(self, t: Array) -> Array:
-        return self.passage.survival(t)
+        return self._mended(self.passage.survival(t), t, np.ones(self.phases))
 
     def _pdf(self, t: Array) -> Array:
-        return self.passage.density(t)
+        return self._mended(self.passage.density(t), t, self.exit_rates)
+
+    def _mended(self, values: Array, t: Array, column: Array) -> Array:
+        """Redo the values at times so long that steps at the fastest rate lose a slow one."""
+        rates = -self.T.diagonal()
+        late = np.flatnonzero(t * rates.max() > 1e6)
+        if len(late) and np.tril(self.T, -1).any():
+            left = abs(self.passage.survival(t[late]))
+            if not (t[late] * left < 5e7 / rates.max()).all():  # an error of 1e-8
+                warn(f"the rates of {self!r} are so far apart that its tail has lost digits")
+        else:  # for phases with no way back, expm keeps the diagonal exact
+            values[late] = 0
+            for i in late[t[late] * rates.min() < 1e3 + 2 * self.phases]:
+                values[i] = self.alpha @ linalg.expm(self.T * t[i]) @ column
+        return values
 
     def _lst(self, s: Array) -> Array:
         return Passage(self.alpha, self.T, self.exit_rates).survival_transform(s)

@@ -126,8 +126,8 @@ class ScipyLaw(Law):
         if doubt < 1e-7:
             return value
         raise ConvergenceError(
-            f"the moment of order {k} of {self!r} could not be found: give the law as "
-            "Moments(m1, m2, m3), or as Empirical(sample)"
+            f"the moment of order {k} of {self!r} could not be found, or is past the range of a "
+            "float: give the law as Moments(m1, m2, m3), or as Empirical(sample)"
         )
 
     def _has_formula(self, *methods: str) -> bool:

@@ -160,11 +160,18 @@ def test_samples_from_pandas_and_generators():
 
 
 def test_rates_that_are_far_apart():
-    for law in (HyperExponential([0.5, 0.5], [1e9, 1e-9]), Cox2(1e9, 1e-9, 0.5)):
+    in_a_row = PhaseType([1, 0, 0], [[-1e9, 5e8, 0], [0, -1e-9, 1e-9], [0, 0, -1e9]])
+    for law in (HyperExponential([0.5, 0.5], [1e9, 1e-9]), Cox2(1e9, 1e-9, 0.5), in_a_row):
+        assert law.pdf(1e9) == approx(0.5e-9 / math.e, rel=1e-13, abs=0)
         assert law.sf(1e9) == approx(0.5 / math.e, rel=1e-13)
         assert law.ppf([0.25, 0.75]) == approx(
             math.log(2) * np.array([1e-9, 1e9]), rel=1e-10, abs=0
         )
+
+
+def test_phases_in_a_loop_warn_when_their_rates_are_too_far_apart():
+    with pytest.warns(qlib.ApproximationWarning, match="lost digits"):
+        PhaseType([1, 0], [[-1e6, 5e5], [1e-6, -1e-6]]).sf(1e6)
 
 
 def test_a_narrow_gamma_density():
