@@ -34,7 +34,7 @@ NEGATIVE_SHARES = (0, 0.01, 0.05, 0.25)
 TOP_LOADS = (0.7, 0.85)
 SCVS = (0.25, 0.5, 1, 2, 4)
 #: Visits simulated for each network.
-VISITS = 15 * 10**6
+VISITS = 10**7
 
 FIVE_NODES = np.array(
     [
