@@ -3,6 +3,9 @@
 import inspect
 import warnings
 
+#: A figure whose estimated relative error is larger comes with a warning.
+TRUSTED = 1e-6
+
 
 class UnstableError(ValueError):
     """The load is at or past its limit, so there is no steady state.
@@ -78,3 +81,14 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("qlib", "functools"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ApproximationWarning, stacklevel=level)
+
+
+def check_error(error: float, what: str, cause: str) -> None:
+    """Warn of an estimated relative error above `TRUSTED`, and refuse one that leaves no digit."""
+    if not error < 0.1:
+        raise ConvergenceError(
+            f"{what} failed its own check, with a relative error of {error:.0e}: {cause}. "
+            "Use simulate"
+        )
+    if error > TRUSTED:
+        warn(f"the numerical error of {what} may be {error:.0e}: {cause}. Check it with simulate")

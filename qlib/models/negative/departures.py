@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qlib.distributions.phases import PhaseLaw
+from qlib.markov.absorption import Blocks, Spread, absorption
 from qlib.markov.algebra import kron
-from qlib.models.negative.absorption import Blocks, Spread, absorption
+from qlib.markov.series import DESCENT_COST, Transform, inv
 from qlib.models.negative.chain import Steady
-from qlib.models.negative.series import DESCENT_COST, Transform, inv
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,13 @@ from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
 from qlib.distributions.phases import PhaseLaw
 from qlib.distributions.times import PassageTime, TimeDistribution
+from qlib.distributions.transforms import Transforms, TransformTime
 from qlib.errors import ConvergenceError, TooLargeError, warn
 from qlib.markov.passage import Passage
 from qlib.models.negative.chain import Steady
 from qlib.models.negative.departures import Departures
 from qlib.models.negative.disasters import sojourn_passages
 from qlib.models.negative.tagged import Tagged
-from qlib.models.negative.times import Transforms, TransformTime
 from qlib.models.queue.result import QueueResult
 from qlib.models.queue.system import System
 from qlib.models.result import Result, describe

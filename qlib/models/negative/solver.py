@@ -1,7 +1,7 @@
 """Check stability, choose the basis and its cut, solve the chain, and check the answer."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -9,18 +9,16 @@ from qlib.checks import Array
 from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import NOISE, SIGNED_NOISE, Law
 from qlib.distributions.laws import Moments
-from qlib.errors import ConvergenceError, TooLargeError, UnstableError, warn
+from qlib.errors import TooLargeError, UnstableError, check_error, warn
+from qlib.markov.series import DESCENT_COST
+from qlib.models.cuts import ladder, refine
 from qlib.models.negative import limit
 from qlib.models.negative.chain import NegativeChain, Steady
 from qlib.models.negative.result import WithNegatives
-from qlib.models.negative.series import DESCENT_COST
-from qlib.models.negative.times import check_error
 from qlib.models.queue.model import SATURATED
 from qlib.models.queue.system import System
 from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
 
-#: The cut is raised until the next one changes the answer by less than this.
-TOLERANCE = 1e-8
 MOST_SERVERS = 2000
 #: Negative customers per mean service time. Far beyond this, products of rates overflow.
 MOST_REMOVALS = 1e40
@@ -28,9 +26,6 @@ MOST_REMOVALS = 1e40
 MOST_WORK = 5e10
 #: The share by which a fit may miss the chance that a service is completed, without a warning.
 FIT_TOLERANCE = 0.05
-
-_TWO_PHASE_CUTS = (8, 12, 16, 22, 30, 40, 54, 72)
-_MANY_PHASE_CUTS = (4, 6, 8, 10, 12, 15, 18, 22, 27)
 
 
 def solve(system: System, gamma: float, removal: str) -> WithNegatives:
@@ -82,7 +77,7 @@ def _check_limit(system: System, most: float, whose: str) -> None:
 def _best(system: System, gamma: float, removal: str) -> tuple[Steady, float]:
     """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
     n, phases = system.n, system.phases.law.phases
-    cuts = _TWO_PHASE_CUTS if phases == 2 else _MANY_PHASE_CUTS
+    cuts = ladder(phases)
     if n > MOST_SERVERS or _work(system, min(cuts[1], n)) > MOST_WORK:
         raise TooLargeError(
             f"{n:,} servers with {phases} service phases and {len(system.flow.D0)} arrival phases "
@@ -92,25 +87,14 @@ def _best(system: System, gamma: float, removal: str) -> tuple[Steady, float]:
     if (n <= cuts[2] and _work(system, n) <= MOST_WORK) or phases == 1:
         return _solve(system, gamma, removal, n), 0.0
 
-    best, least, previous = None, math.inf, None
-    for cut in [*(cut for cut in cuts if cut < n), n]:
-        if _work(system, cut) > MOST_WORK:
-            break
-        try:
-            steady = _solve(system, gamma, removal, cut)
-        except ConvergenceError:
-            continue
-        error = math.inf if previous is None else _difference(previous, steady)
-        if cut == n and system.phases.law.is_distribution:  # no cut and no cancellation
-            error = 0.0
-        if error < least:
-            best, least = steady, error
-        if error <= TOLERANCE:
-            break
-        previous = steady
-    if best is None:
-        raise ConvergenceError("no cut of the servers' phases gave a solution. Use simulate")
-    return best, least
+    return refine(
+        partial(_solve, system, gamma, removal),
+        system.phases.law,
+        n,
+        lambda cut: _work(system, cut) <= MOST_WORK,
+        _difference,
+        _imbalance,
+    )
 
 
 def _solve(system: System, gamma: float, removal: str, cut: int) -> Steady:
@@ -139,7 +123,6 @@ def _difference(first: Steady, second: Steady) -> float:
         float(abs(first.busy - second.busy).sum()),
         abs(first.mean_queue - second.mean_queue) / (abs(second.mean_queue) + 1e-6),
         abs(first.throughput - second.throughput) / first.arrival_rate,
-        _imbalance(second),
     )
 
 

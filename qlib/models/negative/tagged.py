@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from qlib.checks import Array
+from qlib.markov.absorption import Blocks, Spread, absorption
 from qlib.markov.algebra import kron, kron_sum
-from qlib.models.negative.absorption import Blocks, Spread, absorption
+from qlib.markov.series import DESCENT_COST, Transform, descent, inv
 from qlib.models.negative.chain import Steady
-from qlib.models.negative.series import DESCENT_COST, Transform, descent, inv
 
 #: The row that puts a number into the column of the removed.
 REMOVED = np.array([[0.0, 1.0]])

@@ -17,7 +17,7 @@ import numpy as np
 
 from qlib.checks import Array
 from qlib.distributions.base import Law
-from qlib.models.negative.series import Series, Transform, inv
+from qlib.markov.series import Series, Transform, inv
 
 #: The chance that a visit ends in some way, and its length given that; None if the chance is 0.
 Outcome = tuple[float, Law | None]

@@ -9,10 +9,10 @@ from qlib import checks
 from qlib.checks import Array
 from qlib.distributions.laws import Gamma
 from qlib.distributions.times import TimeDistribution
+from qlib.distributions.transforms import TransformTime
 from qlib.errors import warn
 from qlib.markov.stationary import reachable
 from qlib.models.negative.published import published_sojourn_moments
-from qlib.models.negative.times import TransformTime
 from qlib.models.network import streams
 from qlib.models.network.decomposition import check_stability
 from qlib.models.network.journey import Outcome

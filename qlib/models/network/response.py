@@ -15,8 +15,8 @@ from qlib.distributions.fitting import as_phases, fit_cox2
 from qlib.distributions.laws import Moments
 from qlib.distributions.phases import Erlang, PhaseLaw
 from qlib.errors import FitError
+from qlib.markov.absorption import Blocks, Spread, absorption
 from qlib.markov.stationary import stationary
-from qlib.models.negative.absorption import Blocks, Spread, absorption
 from qlib.models.negative.chain import NegativeChain, Steady
 from qlib.models.negative.limit import max_arrival_rate
 from qlib.models.network import streams

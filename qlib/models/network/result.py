@@ -6,7 +6,7 @@ import numpy as np
 
 from qlib.checks import Array
 from qlib.distributions.times import TimeDistribution
-from qlib.models.negative.times import Transforms, TransformTime
+from qlib.distributions.transforms import Transforms, TransformTime
 from qlib.models.network.journey import Journey, Outcome
 from qlib.models.network.layout import Layout
 from qlib.models.network.node_result import NodeResult

@@ -8,15 +8,12 @@ from qlib.checks import Array
 from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
 from qlib.distributions.times import PassageTime, SumOfTimes, TimeDistribution
-from qlib.errors import warn
+from qlib.errors import TRUSTED, warn
 from qlib.markov.levels import LevelSolution
 from qlib.models.queue.chain import QueueChain
 from qlib.models.queue.system import System
 from qlib.models.result import Result, describe
 from qlib.tables import Table
-
-#: A result whose residual is larger is not called exact, and comes with a warning.
-TRUSTED = 1e-6
 
 
 class QueueResult(Result):

@@ -1,20 +1,18 @@
 """Choose the levels, the basis and its cut, solve the chain, and check the answer."""
 
-import math
-from collections.abc import Iterator
+from functools import partial
+from operator import attrgetter
 from statistics import fmean
 
 import numpy as np
 
-from qlib.errors import ConvergenceError, TooLargeError, warn
+from qlib.errors import TooLargeError, check_error
 from qlib.markov.levels import solve_levels
+from qlib.models.cuts import ladder, refine
 from qlib.models.queue.chain import QueueChain
-from qlib.models.queue.result import TRUSTED, QueueResult
+from qlib.models.queue.result import QueueResult
 from qlib.models.queue.system import System
 from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
-
-#: The cut is raised until the estimated error is below this.
-TOLERANCE = 1e-8
 
 MOST_STATES = 2500
 MOST_LEVELS = 100_000
@@ -24,8 +22,6 @@ MOST_ENTRIES = 7.5e7
 #: Levels times states cubed: about half a minute of arithmetic.
 MOST_WORK = 2e11
 
-_TWO_PHASE_CUTS = (8, 12, 16, 22, 30, 40, 54, 72, 96)
-_MANY_PHASE_CUTS = (4, 6, 8, 10, 12, 15, 18, 22, 27, 33)
 #: Levels are left out where their probability is below exp(-_DEPTH) of the largest.
 _DEPTH = 40.0
 _FEW_LEVELS, _FEW_STATES = 64, 64
@@ -34,16 +30,11 @@ _FEW_LEVELS, _FEW_STATES = 64, 64
 def solve(system: System) -> QueueResult:
     """Solve a stable system, and warn if the answer should not be trusted."""
     result = _best(system)
-    if not result.residual < 0.1:
-        raise ConvergenceError(
-            f"the solution failed its own check, with a relative error of {result.residual:.0e}: "
-            "the laws or the load are too extreme for this many servers. Use simulate"
-        )
-    if result.residual > TRUSTED:
-        warn(
-            f"the numerical error may be as large as {result.residual:.0e}: the laws or the load "
-            "are too extreme for this many servers. Check the result with simulate"
-        )
+    check_error(
+        result.residual,
+        "the solution",
+        "the laws or the load are too extreme for this many servers",
+    )
     if system.signed:
         result.warn_if_negative()
     return result
@@ -52,46 +43,22 @@ def solve(system: System) -> QueueResult:
 def _best(system: System) -> QueueResult:
     """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
     whole = system.most_busy
-    cuts = _TWO_PHASE_CUTS if system.phases.law.phases == 2 else _MANY_PHASE_CUTS
+    cuts = ladder(system.phases.law.phases)
     small = system.last <= _FEW_LEVELS and _block(system, whole) <= _FEW_STATES
     if small or (_work(system, whole) <= 3 * _work(system, cuts[1]) and not _excess(system, whole)):
         return _solve(system, whole)
     if excess := _excess(system, cuts[1]):
         raise TooLargeError(excess)
 
-    best = None
-    for result in _refinements(system, [cut for cut in cuts if cut < whole]):
-        if best is None or result.residual < best.residual:
-            best = result
-        # Past some cut, rounding grows faster than the error of the cut falls.
-        if result.residual <= TOLERANCE or result.residual > 100 * best.residual:
-            break
-    if (best is None or best.residual > 3 * TOLERANCE) and not _excess(system, whole):
-        uncut = _solve(system, whole)
-        best = uncut if best is None or uncut.residual < best.residual else best
-    if best is None:
-        raise ConvergenceError("no cut of the servers' phases gave a solution. Use simulate")
-    return best
-
-
-def _refinements(system: System, cuts: list[int]) -> Iterator[QueueResult]:
-    """Results for growing cuts, each with the error that comparing it with the last suggests."""
-    previous, last_change = None, math.inf
-    for cut in cuts:
-        if _excess(system, cut):
-            return
-        try:
-            result = _solve(system, cut)
-        except ConvergenceError:
-            continue
-        if previous is not None:
-            # The change is the error of the previous cut. It is scaled by the rate at which the
-            # changes fall, with a margin of ten.
-            change = _difference(previous, result)
-            fall = min(10 * change / last_change, 1) if last_change < 1 else 1
-            last_change = max(change, 1e-300)
-            yield QueueResult(system, result.chain, result.solution, cut_error=change * fall)
-        previous = result
+    best, error = refine(
+        partial(_solve, system),
+        system.phases.law,
+        whole,
+        lambda cut: not _excess(system, cut),
+        _difference,
+        attrgetter("residual"),
+    )
+    return QueueResult(system, best.chain, best.solution, cut_error=error)
 
 
 def _difference(first: QueueResult, second: QueueResult) -> float:

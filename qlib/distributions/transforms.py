@@ -9,32 +9,13 @@ from scipy import optimize, special
 
 from qlib.checks import Array
 from qlib.distributions.times import TimeDistribution
-from qlib.errors import ConvergenceError, TooLargeError, warn
-from qlib.models.negative.series import Series, Transform, values
+from qlib.errors import ConvergenceError, TooLargeError, check_error, warn
+from qlib.markov.inversion import invert
+from qlib.markov.series import Series, Transform, values
 
-#: A figure whose estimated relative error is larger comes with a warning.
-TRUSTED = 1e-6
 MOST_MOMENTS = 32
 #: Limits on the sum of the cubed sizes of the matrices: each is up to a minute of arithmetic.
 MOST_WORK_FOR_MOMENTS, MOST_WORK_FOR_POINTS = 1e10, 2e9
-
-#: Aliasing costs exp(-_A), and the transform's rounding errors grow by exp(_A / 2).
-_A = 21.0
-#: Rounding errors grow most at the end of a window, so the times keep clear of it.
-_MARGIN = 1.25
-_AVERAGED = 14
-_TERMS = (40, 56, 80, 120, 240, 480, 960)
-
-
-def check_error(error: float, what: str, cause: str) -> None:
-    """Warn of an estimated relative error above `TRUSTED`, and refuse one that leaves no digit."""
-    if not error < 0.1:
-        raise ConvergenceError(
-            f"{what} failed its own check, with a relative error of {error:.0e}: {cause}. "
-            "Use simulate"
-        )
-    if error > TRUSTED:
-        warn(f"the numerical error of {what} may be {error:.0e}: {cause}. Check it with simulate")
 
 
 class Transforms:
@@ -176,24 +157,7 @@ class TransformTime(TimeDistribution):
         return np.array([self._invert(transform, x, 10 / min(x, self._typical)) for x in times])
 
     def _invert(self, transform: Callable[[Array], Array], t: float, unit: float) -> float:
-        """Sum the Fourier series of half-period `window`, with Euler's averaging of its tail."""
-        if t > 1e30 * self._typical:
-            return 0.0
-        window = _MARGIN * 2.0 ** math.ceil(math.log2(t))
-        turn = np.exp(1j * math.pi * t / window)
-        for count in _TERMS:
-            k = np.arange(count)
-            terms = transform((_A / 2 + 1j * math.pi * k) / window) * turn**k
-            sums = math.exp(_A * t / (2 * window)) / window * (np.cumsum(terms) - terms[0] / 2)
-            for _ in range(_AVERAGED):  # each pass removes one more power from the remainder
-                sums = (sums[1:] - turn * sums[:-1]) / (1 - turn)
-            change = np.ptp(sums[-4:].real) / unit
-            if change <= 1e-9 * (count / _TERMS[0]) ** 2:
-                break
-        if not change <= 1e-6:
-            warn(f"the transform could not be inverted at {t:g} to better than {change:.0e}")
-        # Aliasing adds exp(-_A) times a later value, for which the value at t stands in.
-        return float(sums[-1].real) / (1 + math.exp(-_A))
+        return 0.0 if t > 1e30 * self._typical else invert(transform, t, unit, shared_points=True)
 
     def _root(self, beyond: float, at_zero: float) -> float:
         """Search from the quantile of the gamma law with two moments, one window at a time."""

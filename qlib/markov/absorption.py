@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qlib.checks import Array
-from qlib.models.negative.series import Transform, descent, geometric_sum, inv
+from qlib.markov.series import Transform, descent, geometric_sum, inv
 
 
 class Blocks(NamedTuple):
