@@ -3,6 +3,7 @@ root: book/intro
 parts:
   - caption: Preliminaries
     chapters:
+      - file: book/markov_chains
       - file: book/simulation
   - caption: 1 Cox fitting
     chapters:

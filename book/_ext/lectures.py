@@ -2,10 +2,8 @@
 
 import os
 import re
-from pathlib import Path
 
 from sphinx.application import Sphinx
-from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 
@@ -13,12 +11,6 @@ def tell_kernels(app: Sphinx) -> None:
     """Name the medium for `qlib.lecture`; the kernels inherit this process's environment."""
     os.environ["QLIB_LECTURE"] = "pdf" if app.builder.format == "latex" else "html"
     os.environ["TQDM_DISABLE"] = "1"
-
-
-def add_bibliographies(app: Sphinx, config: Config) -> None:
-    """Read book/bib/*.bib as well as the main file."""
-    extra = sorted(Path(app.srcdir).glob("book/bib/*.bib"))
-    config.bibtex_bibfiles = [*config.bibtex_bibfiles, *map(str, extra)]
 
 
 def lecture_number(title: str) -> str | None:
@@ -39,7 +31,6 @@ def number_by_lecture(app: Sphinx, env: BuildEnvironment) -> list[str]:
 
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
-    app.connect("config-inited", add_bibliographies)
     app.connect("builder-inited", tell_kernels)
     app.connect("env-get-updated", number_by_lecture, priority=900)  # after Sphinx's own numbering
     return {"parallel_read_safe": True, "parallel_write_safe": True}
