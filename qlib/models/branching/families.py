@@ -13,9 +13,6 @@ from qlib.models.branching.elimination import Factors
 from qlib.models.branching.offspring import Offspring
 from qlib.tables import Table
 
-#: A load or a spectral radius this large is 1, but for rounding.
-CRITICAL = 1 - 1e-13
-
 
 def product(left: Array | float, right: Array | float) -> Array:
     """Multiply entry by entry, with 0 times infinity as 0: what never happens adds nothing."""

@@ -17,9 +17,10 @@ from qlib.markov.stationary import reachable
 from qlib.models.branching import families, index, program
 from qlib.models.branching.arguments import as_laws, as_offspring, as_order
 from qlib.models.branching.balance import Balance
-from qlib.models.branching.families import CRITICAL, BusyPeriod, product
+from qlib.models.branching.families import BusyPeriod, product
 from qlib.models.branching.offspring import Offspring
 from qlib.models.branching.result import BranchingResult
+from qlib.models.queue.model import SATURATED
 
 MAX_TYPES = 2000
 MAX_PROGRAM_TYPES = 80
@@ -118,7 +119,7 @@ class BranchingQueue(Model):
 
         Here b holds the mean service times. An entry is infinite if the series diverges.
         """
-        f = families.total_work(self.offspring.Q, self._b, self._radii >= CRITICAL)
+        f = families.total_work(self.offspring.Q, self._b, self._radii >= SATURATED)
         self._set(total_work=f)
         return f
 
@@ -250,7 +251,7 @@ class BranchingQueue(Model):
         return Balance(self.arrival_rates, self._b, self._b2, self.offspring, self.operation_rates)
 
     def _require_finite_work(self) -> None:
-        if self.spectral_radius >= CRITICAL:
+        if self.spectral_radius >= SATURATED:
             kind = int(np.argmax(self._radii * self._appears))
             raise UnstableError(
                 f"the spectral radius of Q is {self.spectral_radius:.6g} and must be below 1: the "
@@ -265,7 +266,7 @@ class BranchingQueue(Model):
 
     def _require_stable(self) -> None:
         self._require_finite_work()
-        if self.load >= CRITICAL:
+        if self.load >= SATURATED:
             raise UnstableError(
                 f"the load is {self.load:.6g} and must be below 1: work, with that of all the "
                 "offspring, arrives at least as fast as the server does it, under any order"

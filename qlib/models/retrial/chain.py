@@ -14,7 +14,7 @@ from qlib.markov.algebra import inverse, kron, kron_sum
 from qlib.markov.geometric import rate_matrix
 from qlib.markov.halving import FEW_STATES, occupation
 from qlib.markov.levels import Level
-from qlib.markov.stationary import reachable
+from qlib.markov.stationary import closed_classes, reachable
 from qlib.models.retrial.holding import Holding
 
 #: The most busy states in a level: arrival phases times service phases.
@@ -52,7 +52,7 @@ class RetrialChain:
         self.sigma = min(retrial_rate, 1e100 * float(abs(holding.T).max()))
         self.signed = flow.signed or holding.signed
         # Phases that are never entered would only make the orbit look longer than it is.
-        live = _recurrent(flow.D0 + flow.D1)
+        (live,) = closed_classes(abs(flow.D0 + flow.D1))
         used = reachable(holding.T, holding.alpha)
         self.D0, self.D1 = flow.D0[live][:, live], flow.D1[live][:, live]
         arrival_identity = np.eye(len(self.D0))
@@ -191,11 +191,3 @@ class RetrialChain:
         """The generator without retrials, the size of its rows, and the growth in each state."""
         rates = self._arrivals + self._whole((self.D0, 0), (self.finish, self.within))
         return rates, abs(rates).max(axis=1), self._growth.sum(axis=1)
-
-
-def _recurrent(Q: Array) -> Array:
-    """Mark the one closed class of a chain: the states that can be reached from every state."""
-    leads = (Q != 0) | np.eye(len(Q), dtype=bool)
-    for _ in range(len(Q).bit_length()):
-        leads = leads.astype(float) @ leads > 0
-    return np.asarray(leads.all(axis=0))

@@ -12,7 +12,7 @@ from scipy import special
 
 from qlib.checks import Array
 from qlib.distributions.adapter import ScipyLaw
-from qlib.distributions.base import Law
+from qlib.distributions.base import SIGNED_NOISE, Law
 from qlib.distributions.fitting import as_phases
 from qlib.distributions.laws import Atoms, Moments
 from qlib.distributions.phases import Erlang, PhaseLaw
@@ -65,11 +65,15 @@ def mean_holding(service: Law, negative_rate: float) -> float:
 
 
 def served_probability(service: Law, negative_rate: float) -> float:
-    """``E[exp(-γ S)]``, the chance that no negative call comes during a service."""
+    """``E[exp(-γ S)]``, the chance that no negative call comes during a service.
+
+    It can be negative for a signed fit, whose density may begin below zero.
+    """
     if negative_rate == 0:
         return 1.0
     law = as_phases(service).law if isinstance(service, Moments) else service
-    return float(law.lst(negative_rate))
+    chance = float(law.lst(negative_rate))
+    return 0.0 if -SIGNED_NOISE < chance < 0 else chance
 
 
 def is_exponential(service: Law) -> bool:
@@ -93,20 +97,30 @@ def _is_known_without_phases(service: Law) -> bool:
 
 def _moments(service: Law, gamma: float) -> Array:
     """``E[H**k]``, the integral of ``k t**(k-1) exp(-γ t) P(S > t)``, for k = 1, 2, 3."""
-    if isinstance(service, Atoms) or getattr(service, "is_discrete", False):
-        # P(S > t) is a sum of steps, and each step gives an incomplete gamma function.
-        points = service.jumps()
-        chances = np.diff(service.cdf(points[:-1]), prepend=0, append=1)
-        x = np.maximum(gamma * points[:, None], 1e-50)
-        shrunk = special.factorial(_ORDERS) * special.gammainc(_ORDERS, x) * (1 / x) ** _ORDERS
-        return np.asarray(chances @ (points[:, None] ** _ORDERS * shrunk))
+    if not (isinstance(service, Atoms) or getattr(service, "is_discrete", False)):
+        return _integrated(service, gamma, start=0.0)
+    # P(S > t) is a sum of steps, and each step gives an incomplete gamma function.
+    points = service.jumps()
+    chances = np.diff(service.cdf(points[:-1]), prepend=0, append=1)
+    x = np.maximum(gamma * points[:, None], 1e-50)
+    shrunk = special.factorial(_ORDERS) * special.gammainc(_ORDERS, x) * (1 / x) ** _ORDERS
+    listed = np.asarray(chances @ (points[:, None] ** _ORDERS * shrunk))
+    last = float(points[-1])
+    if service.sf(last) * math.exp(-gamma * last) < 1e-14:
+        return listed
+    # The law has too many points to list, so its further steps are fine enough to integrate.
+    return listed + _integrated(service, gamma, start=last)
+
+
+def _integrated(service: Law, gamma: float, start: float) -> Array:
+    """The part of those integrals that lies beyond `start`."""
     # Gauss's rule on pieces that follow both the mass of S and the decay of exp(-γ t).
     tails = 2.0 ** -np.arange(5, 45)
     marks = service.ppf(np.concatenate([[0, 1], tails, np.linspace(0, 1, 257), 1 - tails]))
     typical = min(service.median() or math.inf, 1 / gamma)
     end = min(80 / gamma, 1e60 * typical)
     doublings = np.exp2(np.arange(math.log2(typical) - 50, math.log2(end), 0.5))
-    edges = np.unique(np.concatenate([[0, end], doublings, marks[marks < end]]))
+    edges = np.unique(np.concatenate([[0, end], doublings, marks[marks < end]]).clip(start))
     nodes, weights = np.polynomial.legendre.leggauss(10)
     half = np.diff(edges)[:, None] / 2
     t = (edges[:-1, None] + half * (1 + nodes)).ravel()

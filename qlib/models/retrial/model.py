@@ -10,6 +10,7 @@ from qlib.distributions.arrivals import Arrivals, arrival_phases, arrival_rate, 
 from qlib.distributions.base import Law
 from qlib.errors import ConvergenceError, UnstableError
 from qlib.frozen import Model
+from qlib.models.queue.model import SATURATED
 from qlib.models.result import describe
 from qlib.models.retrial import heavy
 from qlib.models.retrial.chain import RetrialChain
@@ -21,9 +22,6 @@ from qlib.models.retrial.holding import (
     served_probability,
 )
 from qlib.models.retrial.result import HeavyLoadResult, RetrialResult
-
-#: A load this close to 1 is 1 but for rounding.
-_SATURATED = 1 - 1e-13
 
 
 class RetrialQueue(Model):
@@ -181,7 +179,7 @@ class RetrialQueue(Model):
         )
 
     def _check_stable(self) -> None:
-        if self.load >= _SATURATED:
+        if self.load >= SATURATED:
             raise UnstableError(
                 f"the arrival rate is {arrival_rate(self.arrivals):.6g} and must be below "
                 f"max_arrival_rate, which is {self.max_arrival_rate:.6g}: the load is "

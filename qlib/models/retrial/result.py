@@ -83,6 +83,13 @@ class RetrialResult(Result):
         return ShiftedCount(self.levels[0], chances, self._noise)
 
     def _warn_if_negative(self) -> None:
+        if self.served_probability < 0:
+            warn(
+                f"served_probability is {self.served_probability:.2g}: a two-phase law with "
+                "negative or complex parameters is not a true distribution, and negative calls "
+                "this frequent show it. Give the service law itself, or use fit_phase_type"
+            )
+            return
         lowest = min(self._solution.idle.min(), self._solution.busy.min())
         if lowest < -SIGNED_NOISE or self.orbit.mean() < -NOISE:
             warn(

@@ -1,11 +1,15 @@
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from qlib import (
+    ApproximationWarning,
     Cox2,
     Deterministic,
     Empirical,
@@ -84,6 +88,29 @@ def test_moments_alone_take_the_capacity_of_their_fit():
     model = RetrialQueue(Poisson(1), law, 1, 0.5)
     assert model.max_arrival_rate == pytest.approx(0.5 / (1 - fit_cox2(law).lst(0.5)))
     assert "service by fit_cox2" in model.solve().method
+
+
+@settings(max_examples=4)
+@given(digits=st.floats(6, 9), strikes=st.floats(0.01, 5))
+def test_a_discrete_law_with_too_many_points_to_list(digits, strikes):
+    p, gamma = 10**-digits, strikes * 10**-digits
+    served = p / (math.expm1(gamma) + p)
+    model = RetrialQueue(Poisson(p / 2), stats.geom(p), p, gamma)
+    assert model.max_arrival_rate == pytest.approx(gamma / (1 - served), rel=1e-6, abs=0)
+
+
+@settings(max_examples=20)
+@given(shape=st.floats(1.5, 50), gamma=st.floats(0.1, 100))
+@example(shape=5, gamma=30)
+def test_a_negative_chance_of_service_is_never_silent(shape, gamma):
+    law = Gamma(mean=1, scv=1 / shape)
+    model = RetrialQueue(Poisson(0.5), Moments(*map(law.moment, (1, 2, 3))), 1, gamma)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ApproximationWarning)
+        result = model.solve()
+    warned = any("served_probability" in str(warning.message) for warning in caught)
+    assert warned == (result.served_probability < 0)
+    assert warned == (fit_cox2(law).lst(gamma) < -1e-6)
 
 
 def test_heavy_tails_without_negative_calls():
