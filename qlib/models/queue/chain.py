@@ -43,15 +43,14 @@ class QueueChain:
         plain = self._plain(j)
         local = plain.local
         if j == self.levels[-1] and not self.infinite:
-            local = local + self._lost(j)
+            # Lost arrivals only change the arrival phase. Adding their rate back to the diagonal
+            # would round the service rates away in a heavy overload.
+            phases = self.sources(j) * (self.D0 + self.D1)
+            local = kron_sum(phases, self.servers.within(min(j, self.n)))
         if j == self.levels[0] > 0:
             replaced = self.finish(j) if j > self.n else self.finish(j) @ self.servers.start(j - 1)
             local = local + kron(identity(len(self.D0)), replaced)
         return plain if local is plain.local else plain._replace(local=local)
-
-    def _lost(self, j: int) -> Array:
-        """The arrivals at level j, if they only change the arrival phase."""
-        return kron(self.sources(j) * self.D1, identity(self.servers.size(min(j, self.n))))
 
     @cached_property
     def all_busy(self) -> tuple[Array, Array]:
@@ -168,9 +167,9 @@ class QueueChain:
 
     def _departure_stage(self, stage: int) -> Stage:
         j = self.departure_levels[stage]
+        if j == self.departure_levels[-1]:  # no arrival starts a service, so none matters
+            return kron(identity(len(self.D0)), self.servers.within(j)), None
         level = self._plain(j)
-        if j == self.departure_levels[-1]:
-            return level.local + self._lost(j), None
         return level.local, level.up
 
     def left_behind(self, solution: LevelSolution) -> list[Array]:

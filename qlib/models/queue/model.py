@@ -1,6 +1,7 @@
 """The descriptions of an open and of a closed multi-server queue."""
 
 import math
+from numbers import Real
 from typing import Any, Literal, overload
 
 from qlib import checks
@@ -53,7 +54,7 @@ class Queue(Model):
     ) -> None:
         self._set(arrivals=as_arrivals(arrivals), service=as_law(service, "service"))
         self._set(servers=checks.whole("servers", servers), capacity=None)
-        if capacity is not None and not (isinstance(capacity, float) and capacity == math.inf):
+        if capacity is not None and not (isinstance(capacity, Real) and capacity == math.inf):
             room = checks.whole("capacity", capacity)
             if room < self.servers:
                 raise ValueError(

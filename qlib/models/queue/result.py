@@ -8,9 +8,10 @@ from qlib.checks import Array
 from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
 from qlib.distributions.times import PassageTime, SumOfTimes, TimeDistribution
-from qlib.errors import TRUSTED, warn
+from qlib.errors import TRUSTED
 from qlib.markov.levels import LevelSolution
 from qlib.models.queue.chain import QueueChain
+from qlib.models.queue.signs import warn_if_negative
 from qlib.models.queue.system import System
 from qlib.models.result import Result, describe
 from qlib.tables import Table
@@ -48,7 +49,7 @@ class QueueResult(Result):
     ) -> None:
         self._set(_system=system, chain=chain, solution=solution)
         n, levels, mean = system.n, chain.levels, system.service.mean()
-        working = np.minimum(np.arange(levels[0], levels[-1] + 1), n)
+        working = np.minimum(np.arange(levels[0], levels[-1] + 1.0), n)
         busy = float(working @ solution.masses) + n * self._beyond
         errors = [cut_error]
         if system.top is None:
@@ -125,21 +126,9 @@ class QueueResult(Result):
         title = "Closed queue" if self._system.closed else "Queue"
         return self._summary(title, [*fields, "throughput", "utilization"])
 
-    def warn_if_negative(self) -> None:
-        """Warn if signed laws have led to a negative queue or to negative probabilities."""
+    def _warn_if_negative(self) -> None:
         queue = self._waiting_customers.mean()
-        k = np.arange(self.chain.levels[0], self.chain.levels[-1] + 50)
-        lowest = min(self.number.pmf(k).min(), self.number_at_arrival.pmf(k).min())
-        if queue < -NOISE or lowest < 0:
-            what = (
-                f"a mean queue of {queue:.3g}"
-                if queue < -NOISE
-                else f"a probability of {lowest:.1e}"
-            )
-            warn(
-                f"the solution has {what}: a two-phase law with negative or complex parameters "
-                "is not a true distribution, and here it shows. Use fit_phase_type, or simulate"
-            )
+        warn_if_negative(queue, self.chain.levels, self.number, self.number_at_arrival)
 
     @cached_property
     def _wait(self) -> PassageTime:

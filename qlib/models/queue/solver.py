@@ -36,7 +36,7 @@ def solve(system: System) -> QueueResult:
         "the laws or the load are too extreme for this many servers",
     )
     if system.signed:
-        result.warn_if_negative()
+        result._warn_if_negative()
     return result
 
 
@@ -81,7 +81,8 @@ def _solve(system: System, cut: int) -> QueueResult:
         infinite = system.top is None and levels[-1] == system.n
         population = system.top if system.closed else None
         chain = QueueChain(flow.D0, flow.D1, servers, system.n, levels, infinite, population)
-        pivot = system.mode if system.signed or not servers.counts_phases else None
+        # Folding away from the mode loses digits where terms cancel, and in a heavy overload.
+        pivot = None if infinite and servers.counts_phases and not system.signed else system.mode
         solution = solve_levels(chain.level, levels, infinite=infinite, pivot=pivot)
         low = abs(solution.masses[0]) if levels[0] > 0 else 0
         high = abs(solution.masses[-1]) if levels[-1] < system.last else 0

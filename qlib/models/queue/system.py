@@ -5,9 +5,15 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from scipy import special
+
 from qlib.distributions.arrivals import MAP, ArrivalPhases, Arrivals, arrival_phases, arrival_rate
 from qlib.distributions.base import Law
 from qlib.distributions.fitting import Phases, as_phases
+from qlib.errors import TooLargeError
+
+#: No level beyond this is looked at: a float cannot tell it from the next.
+_HIGHEST = 2**53
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +82,26 @@ class System:
         The guess comes from exponential times, widened by the variability of the real ones. The
         solver checks it.
         """
+        if self.mode > _HIGHEST:
+            raise TooLargeError(
+                f"the number in the system is about {float(self.mode):.0e}, far past the limits: "
+                "scale the model down"
+            )
         spread = max(1.0, burstiness(self.arrivals))
         if self.last > self.n:
             spread = max(spread, (spread + self.service.scv()) / 2)
         floor = self._log_weight(self.mode) - depth * spread
         first = bisect.bisect(range(self.mode), floor, key=self._log_weight)
-        upper = range(self.mode, self.last)
+        upper = range(self.mode, min(self.last, _HIGHEST))
         last = self.mode + bisect.bisect(upper, -floor, key=lambda j: -self._log_weight(j))
         return range(max(first - 2, 0), min(last + 2, self.last) + 1)
 
     def _log_weight(self, j: int) -> float:
         busy = min(j, self.n)
         weight = j * math.log(self.offered) - math.lgamma(busy + 1) - (j - busy) * math.log(self.n)
-        return weight - math.lgamma(self.last - j + 1) if self.closed else weight
+        if self.closed:  # M! / (M - j)!, up to a factor, in a form that survives a huge M
+            weight += math.lgamma(j + 1) - float(special.betaln(self.last - j + 1.0, j + 1.0))
+        return weight
 
 
 def burstiness(arrivals: Arrivals) -> float:

@@ -140,6 +140,42 @@ def test_digits_lost_in_a_rare_slow_phase_never_pass_in_silence():
         Queue(Poisson(2), service, 11).solve()
 
 
+@pytest.mark.parametrize("rate", [1e6, 1e12, 1e18])
+@pytest.mark.parametrize("servers", [1, 3])
+def test_a_flood_of_arrivals_does_not_round_the_service_rates_away(rate, servers):
+    service = HyperExponential([0.3, 0.7], [0.7, 2.9])
+    for model in (
+        Queue(Poisson(rate), service, servers, 6),
+        ClosedQueue(6, rate, service, servers),
+    ):
+        result = model.solve()
+        assert result.interdeparture.mean() == pytest.approx(service.mean() / servers, rel=1e-9)
+
+
+@pytest.mark.parametrize("huge", [10**12, 2**63 - 1, 10**20, 10**100])
+def test_a_huge_count_acts_as_infinity(huge):
+    service = Erlang(2, mean=0.5)
+    for model in (Queue(Poisson(1), service, 1, huge), ClosedQueue(huge, 1 / huge, service)):
+        assert model.solve().waiting.mean() == pytest.approx(0.375)  # Pollaczek-Khinchine
+    roomy = Queue(Poisson(1), service, huge).solve()
+    assert roomy.number.pmf(0) == pytest.approx(math.exp(-0.5))
+    assert roomy.interdeparture.scv() == pytest.approx(1)
+    for model in (Queue(Poisson(3), service, 1, huge), ClosedQueue(huge, 1, service)):
+        with pytest.raises(TooLargeError, match="limits"):
+            model.solve()
+
+
+@pytest.mark.parametrize("infinity", [math.inf, np.float32("inf")])
+def test_an_infinite_capacity_is_no_limit(infinity):
+    assert Queue(Poisson(1), Erlang(2, 1), 3, infinity).capacity is None
+
+
+@pytest.mark.parametrize("method", ["default", "cox_phases"])
+def test_an_answer_that_has_lost_its_digits_is_not_called_exact(method):
+    with pytest.warns(ApproximationWarning):
+        assert not Queue(Poisson(1 - 1e-11), Erlang(2, mean=1)).solve(method).exact
+
+
 def test_a_load_within_rounding_of_one_warns():
     with pytest.warns(ApproximationWarning, match="numerical error"):
         Queue(Poisson(1 - 1e-11), Exponential(rate=1)).solve()

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-
 from qlib import checks
-from qlib.distributions.base import NOISE
 from qlib.errors import ConvergenceError, TooLargeError, warn
 from qlib.markov.levels import solve_levels
 from qlib.models.queue.paper.chain import CoxChain
 from qlib.models.queue.paper.rate_matrix import solve_by_newton
 from qlib.models.queue.paper.result import PaperResult
 from qlib.models.queue.paper.sweeps import takahashi_takami
+from qlib.models.queue.signs import warn_if_negative
 
 METHODS = ("cox_phases", "newton", "takahashi_takami")
 #: A larger residual brings a warning.
@@ -103,12 +101,5 @@ def _warn_if_doubtful(result: PaperResult) -> None:
             "off. Call solve() without a method"
         )
         return
-    k = np.arange(result.solution.levels[-1] + 50)
     queue = result.queue_length.mean()
-    lowest = min(result.number.pmf(k).min(), result.number_at_arrival.pmf(k).min())
-    if queue < -NOISE or lowest < 0:
-        warn(
-            f"the solution has a mean queue of {queue:.3g} and a least probability of "
-            f"{lowest:.1e}: a Cox law with negative or complex parameters is not a true "
-            "distribution, and here it shows. Simulate, or solve with fit_phase_type"
-        )
+    warn_if_negative(queue, result.solution.levels, result.number, result.number_at_arrival)

@@ -8,6 +8,7 @@ from qlib.checks import Array
 from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
 from qlib.distributions.times import PassageTime, SumOfTimes, TimeDistribution
+from qlib.errors import TRUSTED
 from qlib.markov.levels import LevelSolution
 from qlib.models.queue.paper.chain import CoxChain
 from qlib.models.queue.paper.departures import Interdeparture
@@ -78,7 +79,8 @@ class PaperResult(Result):
         self._set(throughput=float(throughput.real), utilization=min(float(busy.real) / n, 1.0))
         self._set(residual=float(np.max(errors)), cancellation=float(spread))
         fits = chain.fitted_by
-        self._set(exact=not any(fits.values()), method=describe(method, **fits))
+        exact = self.residual <= TRUSTED and not any(fits.values())
+        self._set(exact=exact, method=describe(method, **fits))
 
     @cached_property
     def number(self) -> CountDistribution:
