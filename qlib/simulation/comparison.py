@@ -59,10 +59,7 @@ def compare(
             "solver's result and then a simulation: compare(model.solve(), simulate(model))"
         )
     shared = _shared(result, simulation)
-    names = shared if fields is None else [fields] if isinstance(fields, str) else list(fields)
-    for name in names:
-        if name not in shared:
-            raise ValueError(f"fields holds {name!r}, and the fields that both have are {shared}")
+    names = _chosen(fields, shared)
     rows = [
         (label, exact, found.value, found.low, found.high, found.covers(exact))
         for label, exact, found in _pairs(result, simulation, names, spread=True)
@@ -74,7 +71,24 @@ def compare(
         notes.append(f"The solver's figures are approximate: {result.method}.")
     if "order" in shared and tuple(getattr(result, "order", ())) != simulation.order:
         notes.append(f"The simulation served in another order: {reprlib.repr(simulation.order)}.")
+    if "time" in shared and getattr(result, "time", None) != simulation.time:
+        when = "the steady state" if simulation.time is None else f"{simulation.time:g}"
+        notes.append(f"The simulation was observed at another time: {when}.")
     return Table(("quantity", "exact", "estimate", "low", "high", "covered"), rows, notes=notes)
+
+
+def _chosen(fields: str | Iterable[str] | None, shared: list[str]) -> list[str]:
+    if fields is None:
+        return shared
+    if not isinstance(fields, Iterable):
+        raise TypeError(f"fields must be a name or a list of names, not {reprlib.repr(fields)}")
+    names = [fields] if isinstance(fields, str) else list(fields)
+    if not names:
+        raise ValueError(f"fields is empty, and the fields that both have are {shared}")
+    for name in names:
+        if name not in shared:
+            raise ValueError(f"fields holds {name!r}, and the fields that both have are {shared}")
+    return names
 
 
 def _shared(result: Any, simulation: Simulation) -> list[str]:

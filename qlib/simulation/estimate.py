@@ -50,7 +50,7 @@ class Estimate(Description):
 
     def __init__(self, value: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
         given = {"value": value, "low": low, "high": high}
-        arrays = np.broadcast_arrays(*(checks.numbers_in(*item) for item in given.items()))
+        arrays = _broadcast({name: checks.numbers_in(name, end) for name, end in given.items()})
         if (arrays[1] > arrays[2]).any():
             raise ValueError(f"low is {arrays[1]}, and must not exceed high, which is {arrays[2]}")
         for name, array in zip(given, arrays, strict=True):
@@ -63,12 +63,14 @@ class Estimate(Description):
 
     def covers(self, truth: ArrayLike) -> Any:
         """Whether the interval holds `truth`, up to rounding; an array for an array."""
-        points = checks.numbers_in("truth", truth)
+        points, _ = _broadcast({"truth": checks.numbers_in("truth", truth), "value": self.value})
         slack = checks.ROUNDING * abs(np.where(np.isinf(points), 0, points))
         inside = (self.low - slack <= points) & (points <= self.high + slack)
         return inside if inside.ndim else bool(inside)
 
     def __float__(self) -> float:
+        if np.ndim(self.value):
+            raise TypeError("this estimate is an array: index it, or use its value, low and high")
         return float(self.value)
 
     def __getitem__(self, index: Any) -> "Estimate":
@@ -100,6 +102,14 @@ class Estimate(Description):
         largest = self.high if self.high < np.inf else size
         whole = len(f"{largest:.0f}") if largest < 1e7 else 0  # 1380 reads better than 1.38e+03
         return int(max(3, digits, whole))
+
+
+def _broadcast(given: dict[str, Any]) -> Sequence[Array]:
+    try:
+        return np.broadcast_arrays(*given.values())
+    except ValueError:
+        shapes = ", ".join(f"{name} has shape {np.shape(one)}" for name, one in given.items())
+        raise ValueError(f"{shapes}: the shapes must agree") from None
 
 
 def known(value: ArrayLike) -> Estimate:

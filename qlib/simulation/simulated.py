@@ -68,7 +68,7 @@ class Simulated(Frozen, ABC):
         self._require_observations()
         if k == 0 or self._top == 0:
             return known(float(k == 0))
-        return ratio(self._sums(k)[:, k], self._powers(0), self._unseen * self._scale**k)
+        return ratio(self._finite(k), self._powers(0), self._unseen * self._scale**k)
 
     def mean(self) -> Estimate:
         """The mean."""
@@ -148,11 +148,18 @@ class Simulated(Frozen, ABC):
         return points[place]
 
     def _sums(self, k: int) -> Array:
+        """Each batch's totals of the powers 0 to k, as a row."""
+        highest = self._finite(k)
+        return np.column_stack([*map(self._powers, range(k)), highest])
+
+    def _finite(self, k: int) -> Array:
+        """Each batch's total of the k-th powers, if their sum is within the range of a float."""
         self._require_observations()
-        sums = np.column_stack([self._powers(j) for j in range(k + 1)])
-        if np.isinf(sums.sum(axis=0)).any():
-            raise ValueError(f"the moment of order {k} of the simulated {self._name} overflows")
-        return sums
+        totals = self._powers(k)
+        with np.errstate(over="ignore"):
+            if np.isinf(totals.sum()):
+                raise ValueError(f"the moment of order {k} of the simulated {self._name} overflows")
+        return totals
 
     def _relative(self, function: Callable[[Array], Array], k: int, *, signed: bool) -> Estimate:
         """A function of the first k moments that divides by the mean."""

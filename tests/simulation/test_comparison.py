@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from qlib import (
@@ -58,11 +60,23 @@ def test_notes_say_why_the_two_may_differ():
     assert "another order" in repr(compare(TYPES.solve(), simulate(TYPES, 20_000, 1, order="fifo")))
 
 
+@pytest.mark.parametrize("solved", [None, 1, 2, math.inf])
+@pytest.mark.parametrize("simulated", [None, 1, math.inf])
+def test_a_note_says_if_the_times_differ(solved, simulated):
+    model = InfiniteServerQueue(Poisson(3), UNIT)
+    table = compare(model.solve(solved), simulate(model, 10_000, seed=1, time=simulated))
+    assert ("another time" in repr(table)) == ((solved or math.inf) != (simulated or math.inf))
+
+
 def test_fields_can_be_chosen():
     result, run = DESK.solve(), simulate(DESK, 10_000, seed=1)
     assert compare(result, run, ["utilization", "throughput"])["exact"] == pytest.approx([0.5, 0.5])
     with pytest.raises(ValueError, match="fields holds 'orbit'"):
         compare(result, run, "orbit")
+    with pytest.raises(ValueError, match="fields is empty"):
+        compare(result, run, [])
+    with pytest.raises(TypeError, match="fields must be"):
+        compare(result, run, 5)
 
 
 def test_things_that_do_not_belong_together():

@@ -3,6 +3,8 @@ import math
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from simulated import assert_agrees
 
 from qlib import (
@@ -122,3 +124,12 @@ def test_a_plot_has_a_line_and_its_band(run, name):
     assert getattr(run, name).plot(ax, label="simulated") is ax
     assert (len(ax.lines), len(ax.collections)) == (1, 1)
     plt.close(figure)
+
+
+@given(k=st.integers(400, 10**12))
+def test_a_moment_out_of_reach_is_refused_at_once_by_its_own_order(run, k):
+    with pytest.raises(ValueError, match=f"order {k} .* overflows"):
+        run.number.moment(k)
+    for function in (run.waiting.moment, run.waiting.non_markov):
+        with pytest.raises(ValueError, match=f"k is {k},"):
+            function(k)

@@ -2,6 +2,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from qlib import Estimate
@@ -74,3 +76,14 @@ def test_arrays_of_estimates():
         Estimate(1, 2, 0)
     with pytest.raises(AttributeError, match="immutable"):
         pair.value = 3
+
+
+@given(st.integers(2, 9), st.integers(1, 9))
+def test_shapes_that_disagree_are_named(size, more):
+    ends, longer = np.ones(size), np.ones(size + more)
+    with pytest.raises(ValueError, match=rf"low has shape \({size + more},\)"):
+        Estimate(ends, longer, 1)
+    with pytest.raises(ValueError, match="truth has shape"):
+        Estimate(ends, 0, 2).covers(longer)
+    with pytest.raises(TypeError, match="index it"):
+        float(Estimate(ends, 0, 2))

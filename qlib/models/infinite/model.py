@@ -63,8 +63,8 @@ class InfiniteServerQueue(Model):
         ----------
         time
             The time since a start with no customers and the phase of the arrivals in its steady
-            state (so for renewal arrivals the first gap is a residual one). By default, the
-            steady state of the queue.
+            state (so for renewal arrivals the first gap is a residual one). By default, or if it
+            is infinite, the steady state of the queue.
 
         Raises
         ------
@@ -124,4 +124,10 @@ class InfiniteServerQueue(Model):
 
 
 def _time(time: float | None) -> float | None:
-    return None if time is None else checks.nonnegative("time", time)
+    """A finite time, or None for the steady state."""
+    if time is None or (isinstance(time, float) and time == math.inf):
+        return None
+    time = checks.nonnegative("time", time)
+    if 0 < time < 1e-300:
+        raise ValueError(f"time is {time:g}, too small to compute with: use 0 or a smaller unit")
+    return time

@@ -44,8 +44,9 @@ def solve(flow: Flow, service: Law, time: float | None) -> InfiniteServerResult:
         )
     if _negative_mass(chances) > SIGNED_NOISE:
         warn(
-            f"negative probabilities add up to {-_negative_mass(chances):.2g}, because the law of "
-            "the gaps is a signed measure: give it as a true phase-type law, or simulate"
+            f"negative probabilities add up to {-_negative_mass(chances):.2g}, because the "
+            f"{'fit' if flow.fitted_by else 'law'} of the gaps is a signed measure: give the gaps "
+            "a true phase-type law, such as Erlang, or simulate"
         )
     method = describe(method, arrivals=flow.fitted_by)
     return InfiniteServerResult(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from qlib import checks
 from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import Law
@@ -45,9 +47,9 @@ class InfinitePlan(Plan):
                 f"about {busy:.3g} servers are busy, and the limit for a run is {MAX_PRESENT:,}: "
                 "lower the arrival rate, or use solve()"
             )
-        if self.counts and customers < FEWEST_STARTS * each:
+        if self.counts and customers < (needed := FEWEST_STARTS * each):
             raise ValueError(
-                f"customers is {customers:,}, and must be at least {FEWEST_STARTS * each:,.0f}: "
+                f"customers is {customers:,}, and must be at least {np.ceil(needed):,.13g}: "
                 f"each observation at time {self.time:g} takes about {each:.3g} arrivals"
             )
 
@@ -77,4 +79,5 @@ class InfinitePlan(Plan):
         """The fields of the result."""
         from qlib.simulation.loops.infinite import NUMBER
 
-        return {"number": record.count("number", NUMBER, math.inf if self.time else 0)}
+        number = record.count("number", NUMBER, math.inf if self.time else 0)
+        return {"number": number, "time": None if self.gauges else self.time}

@@ -5,12 +5,16 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from infinite_reference import gorbatenko, random_map
 from scipy import stats
 
 from qlib import (
     MMPP,
+    ApproximationWarning,
     Cox2,
+    Deterministic,
     Erlang,
     Exponential,
     InfiniteServerQueue,
@@ -50,6 +54,26 @@ def test_at_time_zero_the_system_is_empty(arrivals):
         assert (result.number.pmf(0), result.number.mean(), result.residual) == (1, 0, 0)
 
 
+def test_an_infinite_time_is_the_steady_state():
+    queue = gorbatenko(30)
+    for result in (queue.solve(time=math.inf), queue.asymptotic(2, time=np.inf)):
+        assert result.time is None
+        assert result.number.mean() == pytest.approx(queue.load)
+
+
+@settings(max_examples=15)
+@given(st.floats(-299, -15))
+def test_just_after_the_start_every_arrival_is_present(exponent):
+    time = 10.0**exponent
+    number = InfiniteServerQueue(BURSTS, Uniform(0, 2)).solve(time).number
+    assert number.mean() / time == pytest.approx(4)
+
+
+def test_the_warning_of_negative_probabilities_blames_the_fit():
+    with pytest.warns(ApproximationWarning, match="the fit of the gaps"):
+        InfiniteServerQueue(Deterministic(1), Deterministic(1)).solve()
+
+
 def test_moments_are_enough_for_poisson_arrivals_in_the_steady_state():
     for arrivals in (Poisson(3), Exponential(rate=3), MMPP([[-1, 1], [1, -1]], [3, 3])):
         result = InfiniteServerQueue(arrivals, Moments(2, 5)).solve()
@@ -70,7 +94,7 @@ def test_an_infinite_mean_is_refused(service):
         InfiniteServerQueue(Poisson(1), service)
 
 
-@pytest.mark.parametrize("bad", [-1, math.nan, math.inf, "1", [1, 2], True])
+@pytest.mark.parametrize("bad", [-1, math.nan, -math.inf, 5e-324, "1", [1, 2], True])
 def test_a_bad_time_or_order_is_named(bad):
     with pytest.raises((TypeError, ValueError), match="time"):
         gorbatenko(1).solve(time=bad)
