@@ -4,10 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from qlib.distributions.arrivals import MAP, arrival_phases
+from qlib.distributions.arrivals import arrival_phases
 from qlib.distributions.fitting import as_phases
-from qlib.errors import ConvergenceError, TooLargeError, UnstableError, warn
+from qlib.errors import ConvergenceError, TooLargeError, UnstableError
 from qlib.models.network import streams
+from qlib.models.network.doubts import warn_if_doubtful
 from qlib.models.network.layout import Layout
 from qlib.models.network.node_result import node_results
 from qlib.models.network.result import NetworkResult
@@ -17,13 +18,7 @@ from qlib.models.network.variability import MOST_AGAIN, TOLERANCE, Variability
 from qlib.models.queue.model import SATURATED
 from qlib.models.result import describe
 
-MOST_NODES = 1000
-#: Past this scv, a renewal stream is a poor stand-in for a flow between nodes.
-MOST_TRUSTED_SCV = 6.0
-#: Below this, the wait hangs on the shortest gaps, which an scv does not describe.
-LEAST_TRUSTED_SERVICE_SCV = 0.2
-#: A queue matters if it holds this share of the network's customers.
-_MATTERS = 0.01
+MOST_DECOMPOSED = 1000
 
 #: The last Newton step of the flows: while the variability moves, after that, and in product form.
 _ROUGH, _FINE, _EXACT = 0.02, 1e-6, 1e-12
@@ -76,7 +71,7 @@ def solve(layout: Layout, most_steps: int) -> NetworkResult:
     method = describe(method, **fits)
     nodes = node_results(layout, stations, flows, exact, method)
     result = NetworkResult(layout, nodes, exact, method)
-    _warn_of_extremes(stations, result)
+    warn_if_doubtful(stations, loops, result)
     return result
 
 
@@ -96,10 +91,10 @@ def _settle(
     layout: Layout, traffic: Traffic, stations: list[Station], most_steps: int
 ) -> list[Station]:
     """Find the flows and their variability in turn, until neither changes the other."""
-    if len(stations) > MOST_NODES:
+    if len(stations) > MOST_DECOMPOSED:
         raise TooLargeError(
-            f"{len(stations):,} nodes are visited, and the limit is {MOST_NODES:,} for a network "
-            "without a product form. Solve its parts one by one, or use simulate"
+            f"{len(stations):,} nodes are visited, and the limit is {MOST_DECOMPOSED:,} for a "
+            "network without a product form. Solve its parts one by one, or use simulate"
         )
     flows = traffic.solve(stations, _ROUGH, most_steps)
     if not traffic.removes.any():  # then the flows are final
@@ -149,27 +144,3 @@ def _fits(layout: Layout, stations: list[Station]) -> dict[str, str | None]:
         "arrivals": arrival_phases(layout.arrivals).fitted_by,
         "service": " and ".join(sorted(filter(None, fitted))),
     }
-
-
-def _warn_of_extremes(stations: list[Station], result: NetworkResult) -> None:
-    """Warn if a queue that matters has an input that a renewal stream stands for badly."""
-    for one in stations:
-        node = result.nodes[one.index]
-        if not one.fed or node.queue_length.mean() < _MATTERS * result.mean_number:
-            continue
-        # Beside an outside MAP, the renewal stream is only a part of the input.
-        part = 1 - one.outside.rate / node.arrival_rate if isinstance(one.outside, MAP) else 1
-        scv = 1 + part * (one.scv - 1)
-        if scv < streams.LEAST_SCV:
-            fault = f"more regular than the least scv that is passed on, {streams.LEAST_SCV}"
-        elif scv < 0.9 and one.node.service.scv() < LEAST_TRUSTED_SERVICE_SCV:
-            fault = "regular and its service is nearly constant"
-        elif scv > MOST_TRUSTED_SCV:
-            fault = f"very bursty, with an equivalent scv of {scv:.3g}"
-        else:
-            continue
-        warn(
-            f"the flow into node {one.index} is {fault}, so the wait there may be far off. "
-            "Check with simulate"
-        )
-        return

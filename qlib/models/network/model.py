@@ -10,12 +10,16 @@ from numpy.typing import ArrayLike
 from qlib import checks
 from qlib.checks import Array
 from qlib.distributions.arrivals import Arrivals, as_arrivals
+from qlib.errors import TooLargeError
 from qlib.frozen import Model
 from qlib.markov.stationary import reachable
 from qlib.models.network import decomposition, published
 from qlib.models.network.layout import Layout
 from qlib.models.network.node import Node, optional_rate
 from qlib.models.network.result import NetworkResult
+
+#: The routes are full matrices, which take 200 MB each at this size.
+MOST_NODES = 5000
 
 
 class Network(Model):
@@ -31,7 +35,7 @@ class Network(Model):
     arrivals
         The customers from outside: `Poisson`, a `MAP`, or the law of the gaps.
     nodes
-        A list of m `Node` objects.
+        A list of m `Node` objects, at most 5,000.
     entry
         The chance that a customer from outside starts at each node. By default all start at node 0.
     routing
@@ -87,10 +91,12 @@ class Network(Model):
             for name, matrix in (("routing", routing), ("signals", signals))
         )
         checks.substochastic("routing + signals", onward + negative)
+        # Chances typed to six digits may sum to a little over 1.
+        totals = np.maximum(onward.sum(axis=1) + negative.sum(axis=1), 1)[:, None]
         everywhere = optional_rate(negative_rate)
         own = [node.negative_rate for node in self.nodes]
         rates = np.array([(everywhere or 0.0) if rate is None else rate for rate in own])
-        self._set(entry=first, routing=onward, signals=negative)
+        self._set(entry=first, routing=onward / totals, signals=negative / totals)
         self._set(negative_rate=everywhere, negative_rates=rates)
         self._check_way_out()
 
@@ -116,9 +122,8 @@ class Network(Model):
                [0.2, 0. ]])
         """
         nodes = _checked_nodes(nodes)
-        routes = checks.square("matrix", matrix, len(nodes) + 1)
-        for row, chances in enumerate(routes):
-            checks.probabilities(f"row {row} of matrix", chances)
+        rows = enumerate(checks.square("matrix", matrix, len(nodes) + 1))
+        routes = np.array([checks.probabilities(f"row {i} of matrix", row) for i, row in rows])
         if routes[0, -1] > checks.ROUNDING:
             raise ValueError(
                 f"matrix[0, {len(nodes)}] is {routes[0, -1]:g}, and must be 0: the last column is "
@@ -152,6 +157,20 @@ class Network(Model):
         TooLargeError
             If more than 1,000 nodes are visited and there is no product form, or if a node is
             past the limits of `Queue` or `NegativeQueue`.
+
+        Warns
+        -----
+        ApproximationWarning
+            If the corrections for variability and for quick returns come to more than 15 % of the
+            mean number, or if a queue gets a flow that is extremely regular or bursty.
+
+        Notes
+        -----
+        Without a product form, the mean sojourn is usually within 2 % of the truth. Single servers
+        in a row or in a tight loop, with a service scv such as 0.25 or 4, can be 4 to 8 % off, and
+        constant services in a row over 20 %. The warning catches the worst of these; an error of
+        up to about 5 % can come without one. Under feedback the spread of the sojourn is less
+        accurate than its mean: see `NetworkResult`.
 
         Examples
         --------
@@ -192,6 +211,8 @@ def _checked_nodes(nodes: Iterable[Node]) -> tuple[Node, ...]:
     listed = tuple(nodes)
     if not listed:
         raise ValueError("nodes is empty: a network needs at least one Node")
+    if len(listed) > MOST_NODES:
+        raise TooLargeError(f"there are {len(listed):,} nodes, and the limit is {MOST_NODES:,}")
     for i, node in enumerate(listed):
         if not isinstance(node, Node):
             raise TypeError(

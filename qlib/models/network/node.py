@@ -57,7 +57,7 @@ class Node(Model):
 
 def optional_rate(rate: Any) -> float | None:
     """Check a negative rate that may be left out."""
-    if np.ndim(rate):
+    if isinstance(rate, list | tuple) or np.ndim(rate):
         raise TypeError(
             f"negative_rate must be one number, not {reprlib.repr(rate)}: for a rate at each "
             "node, give each Node its own negative_rate"

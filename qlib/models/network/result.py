@@ -24,7 +24,10 @@ class NetworkResult(Result):
     The mean of `sojourn` follows from the numbers at the nodes by Little's law. Its higher moments
     and quantiles, and all of `sojourn_served` and `sojourn_removed`, treat a customer's visits as
     independent. That is right for Jackson's M/M/1 nodes on routes where no one can overtake, and
-    otherwise an approximation, which tends to understate the variance where there is feedback.
+    otherwise an approximation. **Feedback makes the spread and the high quantiles too low**, with
+    no warning and even if `exact` is true. For an M/M/1 node of load rho that takes back a share r
+    of its customers, the second moment is short by the share ``rho r / (1 + r)``: 38 % at a load
+    of 0.8 with r = 0.9. If a tail matters in a network with loops, use `simulate`.
 
     Attributes
     ----------

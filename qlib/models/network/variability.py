@@ -113,8 +113,8 @@ class Variability:
 
     def _scv(self, felt: float, rate: float, weights: Array) -> float:
         """The scv of the renewal stream that makes a node feel the given excess."""
-        # The small constant leaves a node Poisson if it is too idle to feel anything.
-        scv = 1 + felt / rate / (weights @ fading(rate, self.omega) + 1e-3)
+        # The floor leaves a node Poisson if it is too idle to feel anything.
+        scv = 1 + felt / rate / max(float(weights @ fading(rate, self.omega)), 1e-3)
         return float(np.clip(scv, 0, _MOST_SCV))
 
 

@@ -86,6 +86,7 @@ def against_simulation():
 
 
 @pytest.mark.parametrize("network", list(against_simulation()))
+@pytest.mark.filterwarnings("ignore:the approximate corrections")
 def test_against_simulation(network):
     result, run = network.solve(), simulate(network, customers=10**6, seed=1)
     assert result.sojourn.mean() == pytest.approx(run.sojourn.mean().value, rel=0.025)
@@ -101,6 +102,7 @@ def test_nearly_exponential_service_is_nearly_jacksons_network():
     assert_allclose([n.number.mean() for n in result.nodes], [1.5, 4], rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:the approximate corrections")
 def test_a_loop_through_an_instant_node_is_immediate_feedback():
     law, p = h2(0.16, 4), 0.8
     nodes = [Node(law), Node(Exponential(mean=1e-6))]
@@ -110,14 +112,22 @@ def test_a_loop_through_an_instant_node_is_immediate_feedback():
     assert result.sojourn.mean() == pytest.approx(takacs, rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the approximate corrections")
 def test_a_stream_that_parts_and_meets_at_once_is_unchanged():
     instant, last = Node(Exponential(mean=1e-6)), Node(Exponential(mean=0.7))
     routing = [[0, 0, 1], [0, 0, 1], [0, 0, 0]]
     result = Network(Erlang(2, mean=1), [instant, instant, last], [0.5, 0.5, 0], routing).solve()
-    assert result.nodes[2].arrival_scv == pytest.approx(0.5, rel=5e-3)
+    assert result.nodes[2].arrival_scv == pytest.approx(0.5, rel=2e-5)
+
+
+def test_a_node_that_is_never_idle_passes_on_its_service_law():
+    flooded = Node(Erlang(2, mean=1), 1, 1e-5, "disaster")
+    result = Network(Poisson(1e3), [flooded, Node(Exponential(mean=0.7))], routing=LINE).solve()
+    assert result.nodes[1].arrival_scv == pytest.approx(0.5, rel=1e-4)
 
 
 @pytest.mark.parametrize("load", [0.99, 0.9999])
+@pytest.mark.filterwarnings("ignore:the approximate corrections")
 def test_loads_next_to_the_limit(load):
     nodes = [Node(h2(0.1 * load, 4)), Node(Erlang(2, mean=load / 9))]
     result = Network(Poisson(1), nodes, routing=[[0, 0.9], [1, 0]]).solve()
@@ -171,3 +181,23 @@ def test_conservation_laws(seed):
 def test_flows_that_one_scv_describes_badly_warn(arrivals, laws, message):
     with pytest.warns(ApproximationWarning, match=f"node 1 .*{message}"):
         Network(arrivals, map(Node, laws), routing=LINE).solve()
+
+
+@pytest.mark.parametrize(
+    ("laws", "routing"),
+    [
+        ([Erlang(4, mean=0.8)] * 6, np.eye(6, k=1)),
+        ([h2(0.7, 4)] * 6, np.eye(6, k=1)),
+        ([h2(0.6, 4), Erlang(4, mean=0.85)], LINE),
+        ([h2(0.21, 4), h2(0.3, 4)], [[0, 0.7], [1, 0]]),
+    ],
+)
+def test_networks_that_are_several_per_cent_off_warn(laws, routing):
+    with pytest.warns(ApproximationWarning, match="corrections for variability"):
+        Network(Poisson(1), map(Node, laws), routing=routing).solve()
+
+
+@pytest.mark.filterwarnings("error")
+def test_mild_corrections_and_immediate_feedback_do_not_warn():
+    assert not five_nodes("in_service", 0.8, 4, 0).solve().exact
+    assert Network(Poisson(1), [Node(h2(0.16, 4))], routing=[[0.8]]).solve().exact

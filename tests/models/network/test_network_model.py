@@ -3,6 +3,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from qlib import (
     ApproximationWarning,
@@ -49,6 +51,18 @@ def test_input_is_copied_and_frozen():
         network.entry = [0, 1]
 
 
+@given(st.integers(0, 10**6))
+def test_chances_typed_to_six_digits_neither_lose_nor_make_customers(seed):
+    rng = np.random.default_rng(seed)
+    chances = rng.dirichlet(np.ones(6), 3).round(6)
+    network = Network(Poisson(1), [FAST] * 3, routing=chances[:, :3], signals=chances[:, 3:])
+    assert (network.routing + network.signals).sum(axis=1).max() < 1 + 1e-14
+
+    no_exit = np.column_stack([rng.dirichlet(np.ones(3), 4).round(6), np.zeros(4)])
+    with pytest.raises(ValueError, match="never leave"):
+        Network.from_matrix(Poisson(1), [FAST] * 3, no_exit)
+
+
 def test_from_matrix():
     matrix = [[0.7, 0.3, 0], [0, 0.5, 0.5], [0.1, 0, 0.9]]
     wanted = Network(Poisson(1), [FAST] * 2, [0.7, 0.3], [[0, 0.5], [0.1, 0]], negative_rate=0.2)
@@ -86,6 +100,8 @@ def test_from_matrix_refuses(matrix, message):
         ({"signals": [[0.1, 0], [0, 0]]}, ValueError, r"row 0 of routing \+ signals"),
         ({"negative_rate": -1}, ValueError, "negative_rate"),
         ({"negative_rate": [1, 2]}, TypeError, "each Node"),
+        ({"negative_rate": [1, [2]]}, TypeError, "each Node"),
+        ({"nodes": [FAST] * 10**5}, TooLargeError, "100,000 nodes"),
     ],
 )
 def test_bad_networks(changes, error, message):
