@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 from timing import best_time, duration, hardware, print_table, timed
@@ -13,6 +14,7 @@ from qlib import (
     Erlang,
     Exponential,
     Gamma,
+    Law,
     RetrialQueue,
     kolmogorov_distance,
     simulate,
@@ -34,6 +36,11 @@ def example(load: float, retrial_rate: float) -> RetrialQueue:
     return RetrialQueue(arrivals, Exponential(rate=1), retrial_rate, negative_rate=0.5)
 
 
+def solve_afresh(model: RetrialQueue) -> None:
+    """Solve a copy, so that nothing that the model has cached is reused."""
+    model.replace().solve()
+
+
 def against_simulation() -> None:
     """The time to solve, and the time for the mean distance of a simulation to reach TARGET."""
     calls, seeds, rows = 4_000_000, range(8), []
@@ -42,8 +49,8 @@ def against_simulation() -> None:
         model = example(0.97, sigma)
         exact, solving, runs = model.solve(), math.inf, []
         for seed in seeds:  # in turn, so that both meet the same state of the machine
-            runs.append(timed(lambda m=model, s=seed: simulate(m, customers=calls, seed=s), 1))
-            solving = min(solving, best_time(lambda m=model: m.replace().solve(), repeat=10))
+            runs.append(timed(partial(simulate, model, customers=calls, seed=seed), 1))
+            solving = min(solving, best_time(partial(solve_afresh, model), repeat=10))
         distance = float(np.mean([kolmogorov_distance(run.orbit, exact.orbit) for _, run in runs]))
         # The distance falls as the square root of the length of the run.
         longer = (distance / TARGET) ** 2
@@ -77,13 +84,14 @@ def growth() -> None:
 def random_model(rng: np.random.Generator) -> RetrialQueue:
     """Loads from 0.1 to 0.98, σ from 0.05 to 30, and an MMPP, Erlang gaps or bursty gaps."""
     rate, kind = 1.5 * (1 - 10 ** rng.uniform(-1.7, -0.05)), rng.random()
+    arrivals: MMPP | Law
     if kind < 0.6:
         size = rng.integers(2, 5)
         Q = rng.exponential(size=(size, size)) ** 2 * 10 ** rng.uniform(-2.3, 0.5)
         Q -= np.diag(Q.sum(axis=1))
         arrivals = mmpp(Q, rng.lognormal(sigma=rng.uniform(0, 1.5), size=size), rate)
     elif kind < 0.75:
-        arrivals = Erlang(rng.integers(2, 8), mean=1 / rate)
+        arrivals = Erlang(int(rng.integers(2, 8)), mean=1 / rate)
     else:
         arrivals = Gamma(mean=1 / rate, scv=10 ** rng.uniform(0, 1.3))
     return RetrialQueue(arrivals, Exponential(rate=1), 10 ** rng.uniform(-1.3, 1.5), 0.5)
