@@ -17,6 +17,8 @@ Array = NDArray[Any]
 ROUNDING = 1e-9
 #: The same for a figure typed to six digits. Chances that miss a sum of 1 by no more are scaled.
 TYPED = 5e-6
+#: A load this close to 1 cannot be told from 1 after rounding.
+SATURATED = 1 - 1e-13
 
 _NO_NUMBERS = (bool, np.timedelta64)  # though both count as integers
 

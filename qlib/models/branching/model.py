@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qlib import checks
-from qlib.checks import Array
+from qlib.checks import SATURATED, Array
 from qlib.distributions.base import Law
 from qlib.errors import TooLargeError, UnstableError, warn
 from qlib.frozen import Model
@@ -20,7 +20,6 @@ from qlib.models.branching.balance import Balance
 from qlib.models.branching.families import BusyPeriod, product
 from qlib.models.branching.offspring import Offspring
 from qlib.models.branching.result import BranchingResult
-from qlib.models.queue.model import SATURATED
 
 MAX_TYPES = 2000
 MAX_PROGRAM_TYPES = 80

@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from qlib.checks import Array
+from qlib.checks import SATURATED, Array
 from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import NOISE, SIGNED_NOISE, Law
 from qlib.distributions.laws import Moments
@@ -15,7 +15,6 @@ from qlib.models.cuts import ladder, refine
 from qlib.models.negative import limit
 from qlib.models.negative.chain import NegativeChain, Steady
 from qlib.models.negative.result import WithNegatives
-from qlib.models.queue.model import SATURATED
 from qlib.models.queue.system import System
 from qlib.models.servers import Servers, equilibrium_basis, phase_basis, states
 

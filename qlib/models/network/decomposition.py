@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from qlib.checks import SATURATED
 from qlib.distributions.arrivals import arrival_phases
 from qlib.distributions.fitting import as_phases
 from qlib.errors import ConvergenceError, TooLargeError, UnstableError
@@ -15,7 +16,6 @@ from qlib.models.network.result import NetworkResult
 from qlib.models.network.station import Station
 from qlib.models.network.traffic import Flows, Traffic
 from qlib.models.network.variability import MOST_AGAIN, TOLERANCE, Variability
-from qlib.models.queue.model import SATURATED
 from qlib.models.result import describe
 
 MOST_DECOMPOSED = 1000

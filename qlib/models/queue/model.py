@@ -14,9 +14,6 @@ from qlib.models.queue import paper, solver
 from qlib.models.queue.result import QueueResult
 from qlib.models.queue.system import System
 
-#: A load this close to 1 cannot be told from 1 after rounding.
-SATURATED = 1 - 1e-13
-
 
 class Queue(Model):
     """Identical servers that take customers from one queue, first come, first served.
@@ -99,7 +96,7 @@ class Queue(Model):
         checks.choice("method", method, ("default", *paper.METHODS))
         if method != "default":
             return paper.solve_by_paper(self, method)
-        if self.capacity is None and self.load >= SATURATED:
+        if self.capacity is None and self.load >= checks.SATURATED:
             raise UnstableError(
                 f"the load is {self.load:.6g} and must be below 1: add servers, or give a capacity"
             )

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from qlib import checks
 from qlib.errors import UnstableError
-from qlib.models.queue.model import SATURATED, Queue
+from qlib.models.queue.model import Queue
 from qlib.models.queue.system import burstiness
 
 
@@ -49,7 +49,7 @@ def servers_needed(arrivals: Any, service: Any, *, wait: float, share: float) ->
     # `stretch` is the number of spare servers that do here what one does in M/M/n.
     variability = (burstiness(queue.arrivals) + queue.service.scv()) / 2
     stretch = math.sqrt(variability) if 0 < variability < math.inf else 1.0
-    too_few, enough = math.floor(offered / SATURATED), math.inf
+    too_few, enough = math.floor(offered / checks.SATURATED), math.inf
     tries = 0
     while enough - too_few > 1:
         guess = math.ceil(offered + stretch * spare_for(1 - share))

@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import Any
 
 from qlib import checks
+from qlib.checks import SATURATED
 from qlib.distributions.adapter import as_law
 from qlib.distributions.arrivals import Arrivals, arrival_phases, arrival_rate, as_arrivals
 from qlib.distributions.base import Law
 from qlib.errors import ConvergenceError, UnstableError
 from qlib.frozen import Model
-from qlib.models.queue.model import SATURATED
 from qlib.models.result import describe
 from qlib.models.retrial import heavy
 from qlib.models.retrial.chain import RetrialChain

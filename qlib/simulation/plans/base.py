@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from qlib.checks import SATURATED
 from qlib.distributions.arrivals import MAP, Arrivals, arrival_rate
 from qlib.distributions.base import Law
 from qlib.simulation.record import Record
@@ -101,7 +102,7 @@ def typical(law: Law) -> float:
 
 def overload(load: float, name: str = "the load") -> str:
     """Say that a load is too high, if it is."""
-    return f"{name} is {load:.6g} and must be below 1" if load >= 1 - 1e-13 else ""
+    return f"{name} is {load:.6g} and must be below 1" if load >= SATURATED else ""
 
 
 def ceiling(servers: float) -> int:
