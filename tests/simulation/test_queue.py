@@ -65,7 +65,6 @@ def test_the_waits_are_those_of_the_recursion_of_kiefer_and_wolfowitz(n, load, u
         stats.weibull_min(1.5),
         stats.poisson(1),
     ],
-    ids=repr,
 )
 def test_pollaczek_and_khinchines_formula(service):
     load = 0.6 * service.mean()

@@ -114,7 +114,7 @@ def test_an_empty_start_matches_kolmogorovs_equations(time):
     assert result.time == time
 
 
-@pytest.mark.parametrize("service", [Uniform(0, 2), stats.lomax(2.5), Empirical([1, 4])], ids=repr)
+@pytest.mark.parametrize("service", [Uniform(0, 2), stats.lomax(2.5), Empirical([1, 4])])
 def test_a_long_time_gives_the_steady_state(service):
     queue = InfiniteServerQueue(two_phases(0.3, 1, 9), service)
     assert_law(queue.solve(time=1e30), queue.solve().number.pmf(np.arange(80)))

@@ -149,7 +149,7 @@ def test_gaps_that_need_a_fit(gap):
 
 
 @pytest.mark.parametrize(
-    "service", [Gamma(mean=1, scv=1), stats.expon(), Cox2(1, 3, 0), Cox2(2, 1, 0.5)], ids=str
+    "service", [Gamma(mean=1, scv=1), stats.expon(), Cox2(1, 3, 0), Cox2(2, 1, 0.5)]
 )
 def test_exponential_service_in_any_form(service):
     assert RetrialQueue(Poisson(0.99), service, 1).heavy_load().shape == pytest.approx(2)
@@ -158,7 +158,6 @@ def test_exponential_service_in_any_form(service):
 @pytest.mark.parametrize(
     "service",
     [Erlang(2, mean=1), Lognormal(mean=1, scv=1), Moments(1, 2), stats.expon(0.1, 0.9)],
-    ids=str,
 )
 def test_other_service_is_refused(service):
     with pytest.raises(ValueError, match="must be exponential"):

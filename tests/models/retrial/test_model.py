@@ -44,14 +44,14 @@ LAWS = [
 ]
 
 
-@pytest.mark.parametrize("service", LAWS, ids=str)
+@pytest.mark.parametrize("service", LAWS)
 @pytest.mark.parametrize("gamma", [0.05, 1, 40])
 def test_capacity_comes_from_the_real_transform(service, gamma):
     model = RetrialQueue(Poisson(0.1), service, 1, gamma)
     assert model.max_arrival_rate == pytest.approx(gamma / (1 - model.service.lst(gamma)), rel=1e-9)
 
 
-@pytest.mark.parametrize("service", LAWS, ids=str)
+@pytest.mark.parametrize("service", LAWS)
 @pytest.mark.parametrize("gamma", [0, 1e-200, 1e-13])
 def test_rare_negative_calls_cost_no_digits(service, gamma):
     model = RetrialQueue(Poisson(0.1), service, 1, gamma)
@@ -62,7 +62,6 @@ def test_rare_negative_calls_cost_no_digits(service, gamma):
 @pytest.mark.parametrize(
     "service",
     [Gamma(mean=1, scv=6), Lognormal(mean=1, scv=0.8), Deterministic(1), stats.pareto(0.8)],
-    ids=str,
 )
 def test_a_fitted_holding_time_keeps_the_load_and_the_mean_orbit(service):
     gamma, sigma = 0.5, 2
@@ -128,7 +127,7 @@ def test_at_or_past_capacity(rate, call):
         getattr(model, call)()
 
 
-@pytest.mark.parametrize("service", LAWS, ids=str)
+@pytest.mark.parametrize("service", LAWS)
 def test_the_capacity_itself_is_unstable(service):
     model = RetrialQueue(Poisson(1), service, 1, 0.3)
     with pytest.raises(UnstableError):
