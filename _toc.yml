@@ -35,6 +35,9 @@ parts:
       - file: book/negative_networks
   - caption: Reference
     chapters:
+      - file: book/notation
+      - file: book/differences
+      - file: book/accuracy
       - file: book/api
         sections:
           - file: book/api_distributions
