@@ -9,6 +9,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import qlib
+from qlib.frozen import Description, Frozen
 
 
 def public_names(module_name: str) -> list[tuple[str, object]]:
@@ -67,9 +68,19 @@ def shorten_types(app: Sphinx, *details: object) -> None:
             lines[k] = re.sub(r"\bqlib\.(?:\w+\.)+(\w+)", r"\1", short)
 
 
+def hide_constructor(
+    app: Sphinx, kind: str, name: str, value: type, *details: object
+) -> tuple[str, None] | None:
+    """Show no arguments for a class that only qlib makes, such as a result."""
+    if kind == "class" and issubclass(value, Frozen) and not issubclass(value, Description):
+        return "", None
+    return None
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the directive."""
     app.connect("autodoc-process-docstring", protect_colon, priority=400)  # before napoleon
     app.connect("autodoc-process-docstring", shorten_types, priority=600)  # after napoleon
+    app.connect("autodoc-process-signature", hide_constructor)
     app.add_directive("public-api", PublicApi)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
