@@ -129,22 +129,30 @@ class MAP(Description):
         times = checks.numbers_in("time", time)
         if (times < 0).any():
             raise ValueError(f"time is {times}, and must not be negative")
-        size, rates = len(self.Q), self.D1.sum(axis=1)
-        speed = float(abs(self.Q).max()) or 1.0
+        kept = np.flatnonzero(self.stationary)  # the others are left for good
+        Q, D1, pi = self.Q[np.ix_(kept, kept)], self.D1[np.ix_(kept, kept)], self.stationary[kept]
+        size, speed = len(kept), float(abs(Q).max()) or 1.0
         # On vectors of zero mass this acts as Q does, and it can be inverted.
-        A = self.Q - speed * np.outer(np.ones(size), self.stationary)
-        row, column = self.stationary @ self.D1 / self.rate, rates - self.rate
+        A = Q - speed * np.outer(np.ones(size), pi)
+        U = inverse(-A)
+        memory = float(abs(U).max())  # about the time that the chain takes to forget its start
+        row, column = pi @ D1, D1.sum(axis=1) / self.rate - 1
+        moves = speed * min(memory, float(times.max(initial=0)))
+        if moves > 1e9:
+            warn(
+                f"the rates of the chain are {speed * memory:.0e} times apart, so the index of "
+                f"dispersion has a relative error of about {moves * 2e-16:.0e}"
+            )
 
         def at(t: float) -> float:
             """1 + 2 row (integral of (1 - u / t) exp(A u) over u up to t) column."""
-            if t * speed > 1:
-                once = linalg.solve(-A, column)
-                twice = linalg.solve(-A, once)
-                left = linalg.expm(A * t) @ twice if t * speed < 1e30 else 0.0
-                return float(1 + 2 * row @ (once - (twice - left) / t))
+            if t > memory:  # at a shorter time these terms would cancel
+                once = U @ column
+                left = linalg.expm(A * t) @ once if t * speed < 1e30 else 0.0
+                return float(1 + 2 * row @ (once - U @ ((once - left) / t)))
             block = np.eye(size + 2, k=1)
-            block[:size, :size], block[:size, size] = A * t, column * t
-            return float(1 + 2 * row @ linalg.expm(block)[:size, -1])
+            block[:size, :size], block[:size, size] = A * t, column
+            return float(1 + 2 * t * row @ linalg.expm(block)[:size, -1])
 
         return elementwise(lambda flat: np.array([at(t) for t in flat.tolist()]), times)
 

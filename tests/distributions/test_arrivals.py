@@ -45,6 +45,28 @@ def test_dispersion_is_the_scv_times_the_summed_correlations(seed, size, unit):
     assert flow.dispersion() == approx(flow.gaps.scv() * summed, rel=1e-10)
 
 
+def two_speeds(slow, unit=1):
+    """Two independent on-off streams of rate 2 together; one switches at rate 1, one at `slow`."""
+    flip, eye = np.array(FLIP), np.eye(2)
+    Q = slow * np.kron(flip, eye) + np.kron(eye, flip)
+    return MMPP(Q / unit, np.array([0, 2, 2, 4]) / unit)
+
+
+@settings(max_examples=30)
+@given(st.floats(-8.5, -2), units)
+def test_dispersion_with_a_fast_and_a_slow_switch(power, unit):
+    slow, t = 10**power, np.array([0.3, 2, 100, 1e4, 1e7, 1e10, np.inf])
+    expected = 1 + sum((1 + np.expm1(-r * t) / (r * t)) / r for r in (2, 2 * slow))
+    assert two_speeds(slow, unit).dispersion(t * unit) == approx(expected, rel=1e-6)
+
+
+def test_dispersion_that_loses_digits_says_so():
+    flow = two_speeds(1e-12)
+    assert flow.dispersion(2) == approx(2.5 + np.expm1(-4) / 8, rel=1e-10)
+    with pytest.warns(ApproximationWarning, match="times apart"):
+        assert flow.dispersion() == approx(5e11, rel=1e-3)
+
+
 def test_renewal_arrivals():
     erlang, t = MAP([[-2, 2], [0, -2]], [[0, 0], [2, 0]]), np.array([0.1, 2])
     assert erlang.dispersion(t) == approx(0.5 - np.expm1(-4 * t) / (8 * t), rel=1e-12)
