@@ -9,13 +9,14 @@ from qlib.checks import Array
 from qlib.distributions.adapter import as_law
 from qlib.distributions.base import Distribution
 from qlib.distributions.counts import CountDistribution
+from qlib.distributions.phases import Cox2
 
 
 def kolmogorov_distance(first: Any, second: Any) -> float:
     """The largest gap between two distribution functions, ``sup |F(t) - G(t)|``.
 
     Each may be a law, a scipy.stats distribution, or a distribution from a result or from a
-    simulation; discrete or continuous.
+    simulation; discrete or continuous, but with no negative values.
 
     Examples
     --------
@@ -67,4 +68,9 @@ def _grid(distribution: Distribution) -> Array:
     marks = distribution.ppf([0, 1e-6, 1e-3, 0.03, 0.2, 0.5, 0.8, 0.97, 1 - 1e-3, 1 - 1e-7])
     low, high = np.minimum([marks[:-1], marks[1:]], 1e300)
     wide = (low > 0) & (high > 10 * low)
-    return np.append(np.linspace(low, high, 16), np.geomspace(low[wide], high[wide], 16))
+    grid = np.append(np.linspace(low, high, 16), np.geomspace(low[wide], high[wide], 16))
+    if isinstance(distribution, Cox2) and not distribution.is_distribution:
+        # Its cdf may pass 1 and swing back, after the last quantile.
+        rates = np.array([distribution.mu1, distribution.mu2])
+        grid = np.append(grid, np.geomspace(0.1 / abs(rates).max(), 30 / rates.real.min(), 200))
+    return grid

@@ -14,6 +14,7 @@ from scipy import special, stats
 from qlib import (
     ApproximationWarning,
     CountDistribution,
+    Cox2,
     Deterministic,
     Empirical,
     Exponential,
@@ -180,6 +181,15 @@ def test_the_distance_between_laws_that_span_many_powers_of_ten():
     expected = (special.gammainc(0.005, t / 200) - special.gammainc(0.01, t / 100)).max()
     found = kolmogorov_distance(Gamma(mean=1, scv=100), Gamma(mean=1, scv=200))
     assert found == approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("turn", [3, 10, 30])
+def test_the_distance_to_a_signed_law_that_swings_past_1(turn):
+    t = np.linspace(0, 5, 500_000)
+    swing = np.exp(-t) * (np.cos(turn * t) + np.sin(turn * t) / turn)
+    expected = abs(swing - np.maximum(1 - t * turn / 2, 0)).max()
+    signed = Cox2(1 + turn * 1j, 1 - turn * 1j, 1)
+    assert kolmogorov_distance(signed, Uniform(0, 2 / turn)) == approx(expected, abs=1e-7)
 
 
 def test_the_distance_between_long_tails():
