@@ -36,10 +36,14 @@ def as_law(value: Any, name: str = "law") -> Law:
     if getattr(value, "numargs", 0):
         raise TypeError(f"{name} is a family of laws: give its parameters, as in stats.gamma(2)")
     law = ScipyLaw(value)
-    low, high = value.support()
-    if np.ndim(low) or np.ndim(value.cdf(-1.0)):
+    try:
+        with np.errstate(all="ignore"):
+            (low, high), probe = value.support(), value.cdf(-1.0)
+    except TypeError:
+        raise TypeError(f"{name} is {law!r}, whose parameters must be numbers") from None
+    if np.ndim(low) or np.ndim(probe):
         raise ValueError(f"{name} is {law!r}, an array of laws, and must be a single law")
-    if np.isnan(low):
+    if not low < np.inf:
         raise ValueError(f"{name} is {law!r}, whose parameters are not valid")
     if low < 0:
         raise ValueError(f"{name} is {law!r}, which takes negative values; a time must not")
@@ -53,6 +57,8 @@ def as_law(value: Any, name: str = "law") -> Law:
 def _hint(value: object) -> str:
     if hasattr(type(value), "gaps"):
         return "; for the gaps of an arrival process, write its .gaps"
+    if hasattr(value, "residual"):
+        return "; that is a whole result, so take one of its distributions"
     if hasattr(value, "__len__") and not isinstance(value, str | type):
         return "; for a sample, write Empirical(sample)"
     return "; for a simulated time, write its .empirical" if hasattr(value, "empirical") else ""

@@ -1,6 +1,7 @@
 """Laws of time that are given by a formula, by moments or by a sample."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,7 +21,7 @@ class GammaFamily(Law):
     scale: float
 
     def _moment(self, k: int) -> float:
-        return math.prod((self.shape + j) * self.scale for j in range(k))
+        return _product((self.shape + j) * self.scale for j in range(k))
 
     def var(self) -> float:
         """The variance."""
@@ -65,8 +66,13 @@ class Gamma(GammaFamily, Description):
     15.0
     """
 
-    def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = checks.positive("mean", mean), _spread(scv)
+    def __init__(self, *bare: object, mean: float, scv: float) -> None:
+        mean, scv = _mean_and_scv(bare, mean, scv)
+        if not (0 < mean * scv < math.inf and 1 / scv < math.inf):
+            raise ValueError(
+                f"mean is {mean:g} and scv is {scv:g}, so the shape 1 / scv or the scale "
+                "mean * scv is past the range of a float"
+            )
         self._set(shape=1 / scv, scale=mean * scv, _given={"mean": mean, "scv": scv})
 
     _given: dict[str, float]
@@ -89,8 +95,8 @@ class Lognormal(Law, Description):
     _median: float
     _sigma: float
 
-    def __init__(self, *, mean: float, scv: float) -> None:
-        mean, scv = checks.positive("mean", mean), _spread(scv)
+    def __init__(self, *bare: object, mean: float, scv: float) -> None:
+        mean, scv = _mean_and_scv(bare, mean, scv)
         self._set(_mean=mean, _scv=scv)
         self._set(_median=mean / math.sqrt(1 + scv), _sigma=math.sqrt(math.log1p(scv)))
 
@@ -98,7 +104,7 @@ class Lognormal(Law, Description):
         return {"mean": self._mean, "scv": self._scv}
 
     def _moment(self, k: int) -> float:
-        return math.prod(self._mean * (1 + self._scv) ** j for j in range(k))
+        return _product(self._mean * (1 + self._scv) ** j for j in range(k))
 
     def var(self) -> float:
         """The variance."""
@@ -307,7 +313,18 @@ class Moments(Law, Description):
         )
 
 
-def _spread(scv: float) -> float:
+def _product(factors: Iterable[float]) -> float:
+    """A finite moment. Floats overflow in silence, and inf would say that it does not exist."""
+    product = math.prod(factors)
+    if math.isinf(product):
+        raise OverflowError
+    return product
+
+
+def _mean_and_scv(bare: tuple[object, ...], mean: float, scv: float) -> tuple[float, float]:
+    # Taking the bare arguments makes Python's own error for Gamma(1, 2) name the missing words.
+    if bare:
+        raise TypeError("give only mean=... and scv=..., by name")
     if checks.real("scv", scv) == 0:
         raise ValueError("scv is 0, and must be positive: use Deterministic(value) for a constant")
-    return checks.positive("scv", scv)
+    return checks.positive("mean", mean), checks.positive("scv", scv)

@@ -181,6 +181,10 @@ class Exponential(Erlang):
         else:
             mean = checks.positive("mean", mean)
             self._set(rate=1 / mean, scale=mean)
+        if math.isinf(self.rate + self.scale):
+            raise ValueError(
+                f"the rate is {self.rate:g} and the mean is {self.scale:g}, and both must be finite"
+            )
         self._set(k=1, shape=1.0)
 
     def _arguments(self) -> dict[str, Any]:

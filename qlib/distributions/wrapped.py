@@ -153,6 +153,8 @@ class ScipyLaw(Law):
 
     def _far_times(self) -> Array:
         """The times at which to look at the tail, each ten times the last."""
+        if np.isnan(self._deciles[2]):
+            raise ValueError(f"{self!r} has no quantiles: its parameters are not valid")
         start = math.log10(min(max(self._deciles[2], 1e-290), 1e290))
         return 10 ** np.arange(start + 3, min(start, 0) + 300)
 

@@ -171,6 +171,9 @@ def test_a_named_law_is_known_by_its_parameters():
         (stats.gamma, TypeError, "give its parameters"),
         (stats.gamma([1, 2]), ValueError, "array of laws"),
         (stats.gamma(-1), ValueError, "not valid"),
+        (stats.expon(loc=math.inf), ValueError, "not valid"),
+        (stats.expon(scale=0), ValueError, "not valid"),
+        (stats.expon(scale="2"), TypeError, "must be numbers"),
         (stats.norm(10, 1), ValueError, "negative values"),
         (stats.poisson(0), ValueError, "always 0"),
     ],
@@ -178,6 +181,16 @@ def test_a_named_law_is_known_by_its_parameters():
 def test_what_is_no_law_is_refused(value, error, message):
     with pytest.raises(error, match=f"service .*{message}"):
         as_law(value, "service")
+
+
+def test_an_infinite_shape_is_refused():
+    with pytest.raises(ValueError, match="not valid"):
+        as_law(stats.gamma(math.inf)).mean()
+
+
+def test_a_whole_result_is_no_law():
+    with pytest.raises(TypeError, match="one of its distributions"):
+        as_law(Queue(Poisson(1), Exponential(rate=2)).solve())
 
 
 def test_the_integral_finds_a_kink_and_reports_what_it_cannot_do():
