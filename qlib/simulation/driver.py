@@ -84,7 +84,9 @@ def simulate(
 
     Notes
     -----
-    If a departure and an arrival fall at the same moment, the departure comes first.
+    If a departure and an arrival fall at the same moment, the departure comes first. In a
+    network, all the services that end at one moment come first, then the signals that they send,
+    then the customers that they send, and then an arrival from outside.
 
     Examples
     --------

@@ -117,3 +117,22 @@ def test_a_node_that_no_one_visits():
     idle = run.nodes[1]
     assert run.arrival_rates[1] == idle.number.mean() == idle.utilization == idle.throughput == zero
     assert repr(idle.sojourn) == "<simulated sojourn: never observed>"
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 1 / 3, 1e-9])
+def test_a_server_that_is_freed_as_a_customer_comes_causes_no_wait(unit):
+    """Customers leave node 0 at least 1 apart, so three servers that each take 3 are enough."""
+    nodes = [Node(Deterministic(unit)), Node(Deterministic(3 * unit), servers=3)]
+    run = simulate(Network(Poisson(0.7 / unit), nodes, routing=np.eye(2, k=1)), 50_000, seed=10)
+    assert run.nodes[1].wait_probability.value == run.nodes[1].number.sf(3).value == 0
+    assert_agrees(run.nodes[1].number.mean(), 2.1)
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 1 / 3, 1e-9])
+def test_a_signal_spares_a_service_that_ends_at_the_same_moment(unit):
+    """Node 0 sends at whole times, and a service at node 2 ends at the next of them."""
+    nodes = [Node(Deterministic(share * unit), servers=2) for share in (0.7, 0.1, 0.9)]
+    routing, signals = [[0, 0.5, 0], [0, 0, 1], [0, 0, 0]], [[0, 0, 0.5], [0] * 3, [0] * 3]
+    run = simulate(Network(Deterministic(unit), nodes, None, routing, signals), 50_000, seed=11)
+    assert run.removed_probability.value == 0
+    assert_agrees(run.arrival_rates[2], 0.5 / unit)

@@ -29,6 +29,8 @@ class Layout(NamedTuple):
         For each node, the cumulated chances of going to each node, and then of signalling to each.
     slack
         An event no more than this after an arrival from outside is taken first.
+    tie
+        The same for an event after a move between nodes. It is negative if there are no such ties.
     """
 
     nodes: Any
@@ -36,6 +38,7 @@ class Layout(NamedTuple):
     entry: Any
     routes: Any
     slack: float
+    tie: float
 
 
 @loop
@@ -44,24 +47,52 @@ def run(world: World, net: Layout) -> None:
 
     The calendar holds the ends of services and, under the number of each node, its next negative
     customer. That stream rests while the node is empty, when it could have no effect.
+
+    Where services can end at the same moment, whatever they send on is held back until all of them
+    have ended: the signals in waiting line m, and the customers in line m + 1.
     """
     clock, m = world.clock[0], len(net.nodes)
     while steps.running(world):
         # A customer `who` may go to node `route`, or a negative customer to node `route - m`.
         if clock.pending:  # a disaster goes on, one customer at a time
             who, route = NOBODY, m + clock.pending - 1
+        elif net.tie >= 0 and _can_release(world, net):
+            who = steps.first_out(world, m + 1 if steps.is_empty(world, m) else m)
+            route = int(world.people[who].where)
+            if route >= m:
+                steps.dismiss(world, who)
         elif steps.next_event(world) > clock.next_arrival + net.slack:
             steps.arrive(world)
             who, route = steps.admit(world), steps.pick(net.entry, steps.draw(world, UNIFORM))
         else:
             who = steps.happen(world)
             route = m + who if who < m else _complete(world, net, who)
+            if net.tie >= 0 and who >= m and route < 2 * m:
+                _hold(world, m, route, who)
+                continue
         if route < m:
             _enter(world, net, route, who)
         elif route < 2 * m:
             _strike(world, net, route - m)
         if route < 2 * m:
             _attend(world, net, route if route < m else route - m)
+
+
+@step
+def _hold(world: World, m: int, route: int, who: int) -> None:
+    """Keep back a customer on the way to the next node, or an entry that stands for a signal."""
+    held = who if route < m else steps.admit(world)
+    world.people[held].where = route
+    steps.join(world, m + 1 if route < m else m, held)
+
+
+@step
+def _can_release(world: World, net: Layout) -> bool:
+    """Whether something is held back, and no more services end at this moment."""
+    m = len(net.nodes)
+    if steps.is_empty(world, m) and steps.is_empty(world, m + 1):
+        return False
+    return steps.next_event(world) > world.clock[0].now + net.tie
 
 
 @step

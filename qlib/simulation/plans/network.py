@@ -17,7 +17,7 @@ from qlib.simulation.plans import memory
 from qlib.simulation.plans.base import MAX_PRESENT, Plan, ceiling, overload, slack, typical
 from qlib.simulation.record import Record
 from qlib.simulation.streams import ladder
-from qlib.simulation.world import World
+from qlib.simulation.world import SAME, World
 
 
 class NetworkPlan(Plan):
@@ -28,7 +28,8 @@ class NetworkPlan(Plan):
     def __init__(self, model: Network) -> None:
         self.model, self.arrivals = model, model.arrivals
         self.laws, m = [node.service for node in model.nodes], len(model.nodes)
-        self.gauges = self.lines = self.marks = m
+        self.gauges = self.marks = m
+        self.lines = m + 2
         self.times = 4 * m + 2
         self.servers = np.array([ceiling(node.servers) for node in model.nodes])
         self.visited = reachable(model.routing, model.entry)
@@ -78,8 +79,16 @@ class NetworkPlan(Plan):
             entry=ladder(model.entry),
             routes=np.hstack([model.routing, model.signals]).cumsum(axis=1),
             slack=slack(self.arrivals, self.laws),
+            tie=self._tie(),
         )
         return lambda world: run(world, layout)
+
+    def _tie(self) -> float:
+        """How far rounding may part two services that end together; negative if none can."""
+        laws = [self.laws[i] for i in np.flatnonzero(self.visited).tolist()]
+        if not any(law.jumps().any() for law in laws):
+            return -1.0
+        return SAME * min(map(typical, laws))
 
     def watched(self) -> dict[int, str]:
         """The number at each node."""
