@@ -64,6 +64,13 @@ def whole(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def is_unlimited(value: Any) -> bool:
+    """Whether the value is None or infinity, either of which stands for no limit."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    return value is None or (isinstance(value, numbers.Real) and value == math.inf)
+
+
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:

@@ -1,6 +1,7 @@
 """A small table that reads well in a terminal, in Jupyter and in print."""
 
 import html
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -81,3 +82,17 @@ class Table(Frozen):
         rows = "".join(line("td", row) for row in body)
         table = f'<table class="dataframe"><thead>{line("th", head)}</thead><tbody>{rows}</tbody>'
         return f'<div class="qlib-table">{title}{table}</table>{notes}</div>'
+
+
+class Tabulated(Frozen, ABC):
+    """An immutable object that prints as its table."""
+
+    @abstractmethod
+    def table(self) -> Table:
+        """The main figures."""
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()

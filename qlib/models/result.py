@@ -1,15 +1,13 @@
 """What every result has: its method, its own error check, and a table."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 from qlib.distributions.base import Distribution
-from qlib.frozen import Frozen
-from qlib.tables import Table
+from qlib.tables import Table, Tabulated
 
 
-class Result(Frozen, ABC):
+class Result(Tabulated):
     """The solution of a model. It prints as a table.
 
     Attributes
@@ -26,14 +24,17 @@ class Result(Frozen, ABC):
     method: str
     residual: float
 
-    @abstractmethod
-    def table(self) -> Table:
-        """The main figures."""
-
-    def _table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
-        """A table of the given rows, with the method and the residual under it."""
+    def _table(
+        self,
+        title: str,
+        header: Sequence[str],
+        rows: Sequence[Sequence[Any]],
+        notes: Sequence[str] = (),
+    ) -> Table:
+        """A table of the given rows, with any notes, the method and the residual under it."""
         kind = "Exact" if self.exact else "Approximate"
-        return Table(header, rows, title, [f"{kind}: {self.method}. Residual {self.residual:.0e}."])
+        how = f"{kind}: {self.method}. Residual {self.residual:.0e}."
+        return Table(header, rows, title, [*notes, how])
 
     def _summary(self, title: str, fields: Sequence[str]) -> Table:
         """A table with a row for each of the named numbers and distributions."""
@@ -46,11 +47,11 @@ class Result(Frozen, ABC):
                 rows.append((name, value, None))
         return self._table(title, ("", "mean", "std"), rows)
 
-    def __repr__(self) -> str:
-        return repr(self.table())
 
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
+def as_chance(value: float, noise: float) -> float:
+    """Move a probability into [0, 1], unless it lies further outside than `noise` explains."""
+    clipped = min(max(float(value), 0.0), 1.0)
+    return clipped if abs(value - clipped) <= noise else float(value)
 
 
 def describe(method: str, **fitted_by: str | None) -> str:

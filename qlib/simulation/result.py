@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from qlib.frozen import Frozen
 from qlib.simulation.estimate import Estimate
 from qlib.simulation.simulated import Simulated
-from qlib.tables import Table
+from qlib.tables import Table, Tabulated
 
 
-class Simulation(Frozen):
+class Simulation(Tabulated):
     """What `simulate` returns. It has the fields of the solver's result, and prints as a table.
 
     A number is an `Estimate`, and a distribution a `SimulatedCount` or a `SimulatedTime`.
@@ -80,9 +79,3 @@ class Simulation(Frozen):
                     yield f"{name}[{i}]", one.value, one.low, one.high
             elif isinstance(field, Estimate):
                 yield name, field.value, field.low, field.high
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()

@@ -7,11 +7,10 @@ from scipy.sparse import csgraph, csr_array
 
 from qlib import checks
 from qlib.checks import Array
-from qlib.frozen import Frozen
 from qlib.markov.stationary import reachable
 from qlib.models.branching.elimination import Factors
 from qlib.models.branching.offspring import Offspring
-from qlib.tables import Table
+from qlib.tables import Table, Tabulated
 
 
 def product(left: Array | float, right: Array | float) -> Array:
@@ -62,7 +61,7 @@ def work_squared(offspring: Offspring, counts: Array, b: Array, b2: Array, f: Ar
     return float(own + f @ offspring.factorial_moments(counts) @ f)
 
 
-class BusyPeriod(Frozen):
+class BusyPeriod(Tabulated):
     """The first two moments of the time from an arrival to an empty system until it is empty again.
 
     Examples
@@ -98,12 +97,7 @@ class BusyPeriod(Frozen):
         """The standard deviation."""
         return math.sqrt(self.var())
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
+        """The mean, the second moment and the standard deviation."""
         row = ("busy period", self.mean(), self.moment(2), self.std())
         return Table(("", "mean", "second moment", "std"), [row])
-
-    def __repr__(self) -> str:
-        return repr(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table()._repr_html_()

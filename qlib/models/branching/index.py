@@ -3,16 +3,15 @@
 import numpy as np
 
 from qlib.checks import Array
-from qlib.frozen import Frozen
 from qlib.models.branching.elimination import Factors
 from qlib.models.result import Result
-from qlib.tables import Table
+from qlib.tables import Table, Tabulated
 
 #: A cost that has been reduced to this share of itself is zero, but for rounding.
 TIE = 1e-13
 
 
-class IndexStep(Frozen):
+class IndexStep(Tabulated):
     """One step of the index algorithm.
 
     Attributes
@@ -49,12 +48,6 @@ class IndexStep(Frozen):
         tie = f", in a tie with {', '.join(map(str, self.tied))}" if self.tied else ""
         note = f"Type {self.lowest} takes the lowest free place{tie}."
         return Table(("type", "work", "cost", "ratio"), rows, notes=[note])
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
 
 class IndexResult(Result):

@@ -74,8 +74,7 @@ class BranchingResult(Result):
         fields = ("mean_number", "mean_waiting", "mean_sojourn")
         rows = [(kind, *(getattr(self, name)[kind] for name in fields)) for kind in self.order]
         title = f"Cost {self.cost:.6g}; highest priority first"
-        table = self._table(title, ("type", *fields), rows)
-        return Table(table.header, table.rows, table.title, (*self._notes, *table.notes))
+        return self._table(title, ("type", *fields), rows, self._notes)
 
 
 def _notes(balance: Balance) -> tuple[str, ...]:

@@ -47,7 +47,10 @@ class InfiniteServerQueue(Model):
 
     @property
     def load(self) -> float:
-        """The arrival rate times the mean service time: the mean number of busy servers."""
+        """The arrival rate times the mean service time: the mean number of busy servers.
+
+        Unlike `Queue.load` it is not divided by a number of servers, and has no limit.
+        """
         return arrival_rate(self.arrivals) * self.service.mean()
 
     def solve(self, time: float | None = None) -> InfiniteServerResult:
@@ -125,7 +128,7 @@ class InfiniteServerQueue(Model):
 
 def _time(time: float | None) -> float | None:
     """A finite time, or None for the steady state."""
-    if time is None or (isinstance(time, float) and time == math.inf):
+    if checks.is_unlimited(time):
         return None
     time = checks.nonnegative("time", time)
     if 0 < time < 1e-300:

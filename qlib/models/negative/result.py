@@ -4,8 +4,6 @@ import contextlib
 from abc import abstractmethod
 from functools import cached_property
 
-import numpy as np
-
 from qlib.checks import Array
 from qlib.distributions.base import NOISE, SIGNED_NOISE
 from qlib.distributions.counts import CountDistribution, GeometricTail
@@ -20,7 +18,7 @@ from qlib.models.negative.disasters import sojourn_passages
 from qlib.models.negative.tagged import Tagged
 from qlib.models.queue.result import QueueResult
 from qlib.models.queue.system import System
-from qlib.models.result import Result, describe
+from qlib.models.result import Result, as_chance, describe
 from qlib.tables import Table
 
 #: A probability this small cannot be divided by, and counts as 0.
@@ -144,7 +142,7 @@ class WithoutNegatives(NegativeResult):
 class WithNegatives(NegativeResult):
     """The figures of a solved `NegativeChain`. `error` is that of its stationary vectors."""
 
-    steady: Steady
+    _steady: Steady
     _service: PhaseLaw
     _error: float
     _noise: float
@@ -152,16 +150,16 @@ class WithNegatives(NegativeResult):
     def __init__(self, system: System, steady: Steady, error: float) -> None:
         chain = steady.chain
         noise = SIGNED_NOISE if system.signed else max(NOISE, 10 * error)
-        self._set(steady=steady, _service=system.phases.law, _error=error, _noise=noise)
+        self._set(_steady=steady, _service=system.phases.law, _error=error, _noise=noise)
         fits = {"arrivals": system.flow.fitted_by, "service": system.phases.fitted_by}
         method = "matrix-geometric, with a tagged customer"
         if 0 < chain.servers.degree < chain.n:
             method += f", equilibrium basis cut at degree {chain.servers.degree}"
         self._set(
-            served_probability=self._chance(steady.throughput / steady.arrival_rate),
-            removed_probability=self._chance(steady.removal_rate / steady.arrival_rate),
+            served_probability=as_chance(steady.throughput / steady.arrival_rate, self._noise),
+            removed_probability=as_chance(steady.removal_rate / steady.arrival_rate, self._noise),
             throughput=steady.throughput,
-            utilization=self._chance(steady.mean_busy / chain.n),
+            utilization=as_chance(steady.mean_busy / chain.n, self._noise),
             exact=not any(fits.values()),
             method=describe(method, **fits),
         )
@@ -185,24 +183,24 @@ class WithNegatives(NegativeResult):
     @cached_property
     def number(self) -> CountDistribution:
         """The number in the system, at a random moment."""
-        return self._counts(self.steady.solution.masses)
+        return self._counts(self._steady.solution.masses)
 
     @cached_property
     def queue_length(self) -> CountDistribution:
         """The number waiting, at a random moment."""
         if self._no_queue:
             return CountDistribution([1.0])
-        return self._counts(self.steady.solution.masses.sum(keepdims=True))
+        return self._counts(self._steady.solution.masses.sum(keepdims=True))
 
     @cached_property
     def wait_probability(self) -> float:
         """The share of the customers who find all servers busy."""
-        return 0.0 if self._no_queue else self._chance(self.steady.clearing.mass)
+        return 0.0 if self._no_queue else as_chance(self._steady.clearing.mass, self._noise)
 
     @cached_property
     def waiting(self) -> TimeDistribution:
         """Every customer's time in the queue, until service starts or removal; zeros included."""
-        steady = self.steady
+        steady = self._steady
         if self.wait_probability == 0:
             return PassageTime.zero()
         if steady.chain.removal != "tail":
@@ -239,7 +237,7 @@ class WithNegatives(NegativeResult):
     def interdeparture(self) -> TimeDistribution:
         """The time between two completed services."""
         self._share("served_probability", "interdeparture")
-        departures, mean = Departures(self.steady), 1 / self.throughput
+        departures, mean = Departures(self._steady), 1 / self.throughput
         signed = not self._service.is_distribution
         if signed and self._disasters and departures.restart_excess(self._service) > 0.02:
             warn(
@@ -251,20 +249,20 @@ class WithNegatives(NegativeResult):
 
     @property
     def _disasters(self) -> bool:
-        return self.steady.chain.removal == "disaster"
+        return self._steady.chain.removal == "disaster"
 
     @property
     def _mean_sojourn(self) -> float:
         """By Little's law."""
-        return (self.steady.mean_busy + self.steady.mean_queue) / self.steady.arrival_rate
+        return (self._steady.mean_busy + self._steady.mean_queue) / self._steady.arrival_rate
 
     @cached_property
     def _passages(self) -> tuple[Passage, Passage, Passage]:
-        return sojourn_passages(self.steady)
+        return sojourn_passages(self._steady)
 
     @cached_property
     def _tagged(self) -> Tagged:
-        return Tagged(self.steady)
+        return Tagged(self._steady)
 
     @cached_property
     def _sojourns(self) -> Transforms:
@@ -273,7 +271,7 @@ class WithNegatives(NegativeResult):
     @property
     def _no_queue(self) -> bool:
         """Whether the queue is too small for floating point, or is lost in noise."""
-        return -NOISE <= min(self.steady.mean_queue, self.steady.busy[-1]) <= _NONE
+        return -NOISE <= min(self._steady.mean_queue, self._steady.busy[-1]) <= _NONE
 
     def _share(self, name: str, field: str) -> float:
         share: float = getattr(self, name)
@@ -282,14 +280,10 @@ class WithNegatives(NegativeResult):
         return share
 
     def _counts(self, head: Array) -> CountDistribution:
-        steady = self.steady
+        steady = self._steady
         closing = steady.chain.plain.closing(steady.chain.n)
         tail = GeometricTail(steady.solution.vectors[-1] @ steady.R, steady.R, closing)
         return CountDistribution(head, tail, noise=self._noise)
-
-    def _chance(self, value: float) -> float:
-        clipped = float(np.clip(value, 0, 1))
-        return clipped if abs(value - clipped) <= self._noise else value
 
 
 def _given_its_exit(passage: Passage) -> PassageTime:

@@ -132,7 +132,7 @@ def _imbalance(steady: Steady) -> float:
 
 def _negative_figure(result: WithNegatives) -> str:
     """Name a figure that a signed law has made negative, if there is one."""
-    steady = result.steady
+    steady = result._steady
     lowest = result.number.pmf(np.arange(steady.chain.n + 50)).min()
     for what, value, noise in [
         ("a chance of being served", steady.throughput / steady.arrival_rate, 0),

@@ -77,20 +77,20 @@ class PublishedResult(NetworkResult):
     """
 
     #: The gamma law of a visit to each of the visited nodes.
-    fits: tuple[Gamma, ...]
+    _fits: tuple[Gamma, ...]
 
     def __init__(
         self, layout: Layout, nodes: tuple[NodeResult, ...], fits: tuple[Gamma, ...]
     ) -> None:
         super().__init__(layout, nodes, exact=False, method=_METHOD)
-        self._set(fits=fits)
+        self._set(_fits=fits)
 
     @cached_property
     def sojourn(self) -> TimeDistribution:
         """The time in the network, as if no one were removed from it."""
         rates = self.arrival_rates[self._layout.visited]
-        scale = float(rates @ [fit.mean() for fit in self.fits]) / self._layout.rate
-        served: list[Outcome] = [(1.0, fit) for fit in self.fits]
+        scale = float(rates @ [fit.mean() for fit in self._fits]) / self._layout.rate
+        served: list[Outcome] = [(1.0, fit) for fit in self._fits]
         return _Differenced(
             self._along_routes(served, [(0.0, None)] * len(served), scale), [1.0, 0.0]
         )

@@ -1,7 +1,5 @@
 """The descriptions of an open and of a closed multi-server queue."""
 
-import math
-from numbers import Real
 from typing import Any, Literal, overload
 
 from qlib import checks
@@ -28,7 +26,7 @@ class Queue(Model):
         The number of servers.
     capacity
         The most customers in the system, counting those in service; arrivals beyond it are lost.
-        None means no limit.
+        None or infinity means no limit.
 
     Examples
     --------
@@ -51,7 +49,7 @@ class Queue(Model):
     ) -> None:
         self._set(arrivals=as_arrivals(arrivals), service=as_law(service, "service"))
         self._set(servers=checks.whole("servers", servers), capacity=None)
-        if capacity is not None and not (isinstance(capacity, Real) and capacity == math.inf):
+        if not checks.is_unlimited(capacity):
             room = checks.whole("capacity", capacity)
             if room < self.servers:
                 raise ValueError(

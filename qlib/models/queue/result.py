@@ -13,7 +13,7 @@ from qlib.markov.levels import LevelSolution
 from qlib.models.queue.chain import QueueChain
 from qlib.models.queue.signs import warn_if_negative
 from qlib.models.queue.system import System
-from qlib.models.result import Result, describe
+from qlib.models.result import Result, as_chance, describe
 from qlib.tables import Table
 
 
@@ -29,6 +29,9 @@ class QueueResult(Result):
     residual
         The largest of the relative errors of the mean numbers of busy and idle servers against
         the work that is admitted, and of the cut of the servers' phases against a lower cut.
+    solution
+        The stationary vectors and the matrix R, for study. The basis of the servers' phases and the
+        range of levels are the solver's choice: take probabilities from `number`.
 
     Examples
     --------
@@ -40,14 +43,14 @@ class QueueResult(Result):
 
     throughput: float
     utilization: float
-    chain: QueueChain
     solution: LevelSolution
+    _chain: QueueChain
     _system: System
 
     def __init__(
         self, system: System, chain: QueueChain, solution: LevelSolution, cut_error: float = 0.0
     ) -> None:
-        self._set(_system=system, chain=chain, solution=solution)
+        self._set(_system=system, _chain=chain, solution=solution)
         n, levels, mean = system.n, chain.levels, system.service.mean()
         working = np.minimum(np.arange(levels[0], levels[-1] + 1.0), n)
         busy = float(working @ solution.masses) + n * self._beyond
@@ -95,13 +98,13 @@ class QueueResult(Result):
     @cached_property
     def loss_probability(self) -> float:
         """The share of arrivals that find the room full."""
-        full = self.chain.levels[-1] == self._system.top
-        return self._chance(self._found[-1] / self._arrival_rate) if full else 0.0
+        full = self._chain.levels[-1] == self._system.top
+        return as_chance(self._found[-1] / self._arrival_rate, self._noise) if full else 0.0
 
     @cached_property
     def wait_probability(self) -> float:
         """The share of admitted customers who have to wait."""
-        return self._chance(self._wait.passage.mass)
+        return as_chance(self._wait.passage.mass, self._noise)
 
     @property
     def waiting(self) -> TimeDistribution:
@@ -116,8 +119,8 @@ class QueueResult(Result):
     @cached_property
     def interdeparture(self) -> TimeDistribution:
         """The time between two departures; its `non_markov` gives the non-Markov coefficients."""
-        rates = self.chain.left_behind(self.solution)
-        return PassageTime(self.chain.next_departure([row / self.throughput for row in rates]))
+        rates = self._chain.left_behind(self.solution)
+        return PassageTime(self._chain.next_departure([row / self.throughput for row in rates]))
 
     def table(self) -> Table:
         """The main figures."""
@@ -128,43 +131,43 @@ class QueueResult(Result):
 
     def _warn_if_negative(self) -> None:
         queue = self._waiting_customers.mean()
-        warn_if_negative(queue, self.chain.levels, self.number, self.number_at_arrival)
+        warn_if_negative(queue, self._chain.levels, self.number, self.number_at_arrival)
 
     @cached_property
     def _wait(self) -> PassageTime:
         if self._no_queue:
             return PassageTime.zero()
-        return PassageTime(self.chain.wait(self.solution, self.throughput))
+        return PassageTime(self._chain.wait(self.solution, self.throughput))
 
     @cached_property
     def _no_queue(self) -> bool:
         """Whether no level has a queue, or the queue is lost in noise."""
-        if not self.chain.infinite and self.chain.levels[-1] <= self.chain.n:
+        if not self._chain.infinite and self._chain.levels[-1] <= self._chain.n:
             return True
-        may_cancel = self._system.signed or not self.chain.servers.counts_phases
+        may_cancel = self._system.signed or not self._chain.servers.counts_phases
         return may_cancel and -NOISE <= self._waiting_customers.mean() <= 0
 
     @cached_property
     def _waiting_customers(self) -> CountDistribution:
-        n, masses = self.chain.n, self._masses
+        n, masses = self._chain.n, self._masses
         return self._counts(np.append(masses[: n + 1].sum(), masses[n + 1 :]))
 
     @cached_property
     def _masses(self) -> Array:
         """The probabilities of the levels from 0 to the last one solved for."""
-        return np.concatenate([np.zeros(self.chain.levels[0]), self.solution.masses])
+        return np.concatenate([np.zeros(self._chain.levels[0]), self.solution.masses])
 
     @cached_property
     def _found(self) -> Array:
         """The rates of arrivals that find each of those levels."""
-        chain, found = self.chain, np.zeros(len(self._masses))
+        chain, found = self._chain, np.zeros(len(self._masses))
         for j, row in zip(chain.levels, self.solution.vectors, strict=True):
             found[j] = chain.arriving(j, row) @ chain.servers.closing(min(j, chain.n))
         return found
 
     @property
     def _arrival_rate(self) -> float:
-        return self.throughput if self.chain.infinite else float(self._found.sum())
+        return self.throughput if self._chain.infinite else float(self._found.sum())
 
     @property
     def _beyond(self) -> float:
@@ -172,14 +175,14 @@ class QueueResult(Result):
         solution = self.solution
         if solution.R is None:
             return 0.0
-        return float(solution.last_and_above @ solution.R @ self.chain.closing(self.chain.n))
+        return float(solution.last_and_above @ solution.R @ self._chain.closing(self._chain.n))
 
     @property
     def _noise(self) -> float:
         return SIGNED_NOISE if self._system.signed else max(NOISE, 10 * self.residual)
 
     def _counts(self, head: Array, *, at_arrival: bool = False) -> CountDistribution:
-        chain = self.chain
+        chain = self._chain
         if not chain.infinite:
             return CountDistribution(head, noise=self._noise)
         column = chain.arrival_column() / self.throughput if at_arrival else chain.closing(chain.n)
@@ -189,7 +192,3 @@ class QueueResult(Result):
         R = self.solution.R
         assert R is not None
         return GeometricTail(self.solution.vectors[-1] @ R, R, column)
-
-    def _chance(self, value: float) -> float:
-        clipped = min(max(float(value), 0.0), 1.0)
-        return clipped if abs(value - clipped) <= self._noise else float(value)

@@ -58,11 +58,11 @@ def _best(system: System) -> QueueResult:
         _difference,
         attrgetter("residual"),
     )
-    return QueueResult(system, best.chain, best.solution, cut_error=error)
+    return QueueResult(system, best._chain, best.solution, cut_error=error)
 
 
 def _difference(first: QueueResult, second: QueueResult) -> float:
-    k = np.arange(max(first.chain.levels[-1], second.chain.levels[-1]) + 1)
+    k = np.arange(max(first.solution.levels[-1], second.solution.levels[-1]) + 1)
     queues = first.queue_length.mean(), second.queue_length.mean()
     return max(
         float(abs(first.number.pmf(k) - second.number.pmf(k)).sum()),

@@ -76,7 +76,10 @@ class RetrialQueue(Model):
 
     @property
     def load(self) -> float:
-        """The arrival rate as a share δ of `max_arrival_rate`."""
+        """The arrival rate as a share δ of `max_arrival_rate`, and so the utilization.
+
+        It counts what negative calls cut short. `NegativeQueue.load` does not.
+        """
         capacity = self.max_arrival_rate
         return arrival_rate(self.arrivals) / capacity if capacity else math.inf
 

@@ -10,7 +10,8 @@ from qlib.distributions.arrivals import Poisson
 from qlib.distributions.base import Law
 from qlib.errors import UnstableError
 from qlib.markov.stationary import reachable
-from qlib.models.branching.model import BranchingQueue, as_order
+from qlib.models.branching.arguments import as_order
+from qlib.models.branching.model import BranchingQueue
 from qlib.simulation.estimate import UNSEEN, Estimate, ratio, stacked
 from qlib.simulation.plans.base import Plan, overload, typical
 from qlib.simulation.record import Record

@@ -28,7 +28,7 @@ class InfinitePlan(Plan):
     def __init__(self, model: InfiniteServerQueue, time: float = math.inf) -> None:
         self.arrivals, self.laws = model.arrivals, [model.service]
         self.rate, self.memory = arrival_rate(model.arrivals), memory.of_arrivals(model.arrivals)
-        steady = isinstance(time, float) and time == math.inf
+        steady = checks.is_unlimited(time)
         self.time = math.inf if steady else checks.nonnegative("time", time)
         if steady:
             self.gauges = 1

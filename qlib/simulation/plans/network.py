@@ -11,7 +11,8 @@ from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import Law
 from qlib.markov.stationary import reachable
 from qlib.models.negative.model import NegativeQueue
-from qlib.models.network.model import Network, Node
+from qlib.models.network.model import Network
+from qlib.models.network.node import Node
 from qlib.simulation.estimate import Estimate, known, ratio, stacked
 from qlib.simulation.plans import memory
 from qlib.simulation.plans.base import MAX_PRESENT, Plan, ceiling, overload, slack, typical

@@ -16,7 +16,7 @@ from qlib.models.queue.paper.rate_matrix import NewtonRun
 from qlib.models.queue.paper.real import real_column, real_matrix, real_row
 from qlib.models.queue.paper.sweeps import Sweeps
 from qlib.models.queue.paper.waiting import shortcut_moment, wait
-from qlib.models.result import Result, describe
+from qlib.models.result import Result, as_chance, describe
 from qlib.tables import Table
 
 
@@ -109,9 +109,7 @@ class PaperResult(Result):
     @cached_property
     def wait_probability(self) -> float:
         """The share of admitted customers who have to wait."""
-        chance = self._wait.passage.mass
-        clipped = min(max(chance, 0.0), 1.0)
-        return clipped if abs(chance - clipped) <= self._noise else chance
+        return as_chance(self._wait.passage.mass, self._noise)
 
     @property
     def waiting(self) -> TimeDistribution:
