@@ -147,6 +147,14 @@ def square(name: str, values: Any, size: int | None = None, *, signed: bool = Fa
     size = len(found) if size is None else size
     if found.shape != (size, size):
         raise ValueError(f"{name} has shape {found.shape}, and must be {size} x {size}")
+    if hasattr(values, "columns") and hasattr(values, "index"):
+        rows, columns = list(values.index), list(values.columns)
+        if rows != columns and set(rows) == set(columns):
+            raise ValueError(
+                f"{name} has the rows {reprlib.repr(rows)} and the columns "
+                f"{reprlib.repr(columns)}, and must have both in one order: entries are taken by "
+                "position, not by label"
+            )
     return found
 
 
