@@ -14,6 +14,7 @@ class Result(Tabulated):
     ----------
     exact
         True if the model was solved as it was given: with no fitted law and no asymptotic formula.
+        A queue or a network whose numerical error may exceed 1e-6 is not exact either.
     method
         How it was solved, in words.
     residual

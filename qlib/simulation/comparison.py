@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qlib.distributions.base import Distribution
+from qlib.errors import TooLargeError
 from qlib.models.result import Result
 from qlib.simulation.estimate import Estimate
 from qlib.simulation.result import Simulation
@@ -31,7 +32,8 @@ def compare(
     simulation
         What `simulate` returned.
     fields
-        The names of the fields to show. By default, all that both have.
+        The names of the fields to show. By default, all that both have, less any figure that is
+        past the solver's limits of size.
 
     Returns
     -------
@@ -59,14 +61,20 @@ def compare(
             "solver's result and then a simulation: compare(model.solve(), simulate(model))"
         )
     shared = _shared(result, simulation)
-    names = _chosen(fields, shared)
-    rows = [
-        (label, exact, found.value, found.low, found.high, found.covers(exact))
-        for label, exact, found in _pairs(result, simulation, names, spread=True)
-    ]
+    rows, too_large = [], []
+    for name in _chosen(fields, shared):
+        try:
+            for label, exact, found in _pairs(result, simulation, [name], spread=True):
+                rows.append((label, exact, found.value, found.low, found.high, found.covers(exact)))
+        except TooLargeError:
+            if fields is not None:
+                raise
+            too_large.append(name)
     if not rows:
         raise ValueError("the result and the simulation have no observed field in common")
     notes = [f"The 95 % intervals cover {sum(row[-1] for row in rows)} of {len(rows)} figures."]
+    if too_large:
+        notes.append(f"Past the solver's limits, in whole or in part: {', '.join(too_large)}.")
     if not result.exact:
         notes.append(f"The solver's figures are approximate: {result.method}.")
     if "order" in shared and tuple(getattr(result, "order", ())) != simulation.order:
@@ -111,7 +119,7 @@ def _pairs(result: Any, run: Simulation, names: Iterable[str], *, spread: bool) 
 
 
 def _node_pairs(results: Any, runs: tuple[Simulation, ...]) -> Iterator[Pair]:
-    _require_same_size("nodes", len(results), len(runs))
+    _require_same_shape("nodes", (len(results),), (len(runs),))
     for i, (result, run) in enumerate(zip(results, runs, strict=True)):
         if run.sojourn.observations:
             names = [name for name in _shared(result, run) if name in NODE_FIELDS]
@@ -120,7 +128,7 @@ def _node_pairs(results: Any, runs: tuple[Simulation, ...]) -> Iterator[Pair]:
 
 
 def _number_pairs(name: str, exact: Any, found: Estimate) -> Iterator[Pair]:
-    _require_same_size(name, np.size(exact), np.size(found.value))
+    _require_same_shape(name, np.shape(exact), np.shape(found.value))
     if not np.ndim(found.value):
         yield name, float(exact), found
         return
@@ -129,9 +137,9 @@ def _number_pairs(name: str, exact: Any, found: Estimate) -> Iterator[Pair]:
             yield f"{name}[{i}]", float(exact[i]), one
 
 
-def _require_same_size(name: str, exact: int, found: int) -> None:
+def _require_same_shape(name: str, exact: tuple[int, ...], found: tuple[int, ...]) -> None:
     if exact != found:
         raise ValueError(
-            f"{name} has length {exact} in the result and {found} in the simulation: they must "
+            f"{name} has shape {exact} in the result and {found} in the simulation: they must "
             "come from the same model"
         )

@@ -26,6 +26,8 @@ from qlib.simulation.streams import offshoot
 BATCHES, BATCHES_EACH = 32, 4
 MAX_CUSTOMERS = 10**13
 MAX_REPLICATIONS = 10_000
+#: Batches times recorded times times their detail. Each takes up to 60 bytes, and so all 2 GB.
+MAX_KEPT = 32_000_000
 #: The seconds after which a run shows its progress.
 PATIENCE = 2.0
 #: A longer silence counts as this long, since it may have been spent compiling.
@@ -63,7 +65,8 @@ def simulate(
         The arrivals to drop first. By default a tenth of `customers`, or more if the model is
         slow to forget its empty start.
     replications
-        The number of independent runs. Their batches are pooled into one result.
+        The number of independent runs, up to 10,000, or fewer for a model with many nodes or
+        types. Their batches are pooled into one result.
     executor
         A `concurrent.futures` executor for the replications, which does not change the result.
         Threads will do, as the loops release the interpreter's lock.
@@ -99,6 +102,7 @@ def simulate(
     plan = plan_for(model, order=order, time=time)
     customers = _at_most("customers", checks.whole("customers", customers, BATCHES), MAX_CUSTOMERS)
     runs = _at_most("replications", checks.whole("replications", replications), MAX_REPLICATIONS)
+    _check_memory(plan, runs)
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise TypeError(
             f"executor must be a concurrent.futures executor, such as ThreadPoolExecutor(), not "
@@ -176,6 +180,15 @@ def _as_seed(seed: Seed) -> int | np.random.SeedSequence:
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**63))
     return seed if isinstance(seed, np.random.SeedSequence) else checks.whole("seed", seed, 0)
+
+
+def _check_memory(plan: Plan, runs: int) -> None:
+    most = MAX_KEPT // (BATCHES_EACH * max(plan.times, 1) * plan.detail)
+    if runs > most:
+        raise TooLargeError(
+            f"replications is {runs:,}, and the limit for this model is {most:,}, as every one "
+            "is kept in memory: make fewer and longer ones"
+        )
 
 
 def _at_most(name: str, value: int, limit: int) -> int:

@@ -46,7 +46,7 @@ class Engine:
         self.streams = open_streams(plan.arrivals, plan.laws, seed)
         channels = plan.gauges + plan.counts + plan.times
         block = int(np.clip(min(2**22 // channels, customers // 4), 2**8, 2**16))
-        self.detail = int(np.clip(2**14 // max(plan.times, 1), 32, 256))
+        self.detail = plan.detail
         people = np.zeros(plan.lines, PERSON)
         people["before"] = people["after"] = np.arange(plan.lines)
         people["place"] = NOBODY

@@ -14,7 +14,10 @@ from qlib.tables import Table, Tabulated
 class Simulation(Tabulated):
     """What `simulate` returns. It has the fields of the solver's result, and prints as a table.
 
-    A number is an `Estimate`, and a distribution a `SimulatedCount` or a `SimulatedTime`.
+    A number is an `Estimate`, and a distribution a `SimulatedCount` or a `SimulatedTime`. What
+    describes only a solver's method, such as `residual`, is not here. Each of a network's `nodes`
+    is a `Simulation` too. A `BranchingQueue` also has whole distributions, one for each type, in
+    ``number_by_type``, ``waiting_by_type`` and ``sojourn_by_type``.
 
     Attributes
     ----------

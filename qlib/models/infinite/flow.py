@@ -21,8 +21,8 @@ class Flow:
 
     Attributes
     ----------
-    Q, D1, pi, rate
-        The generator, the rates of the moves with an arrival, the stationary vector, the rate.
+    Q, D1
+        The generator, and the rates of the moves with an arrival.
     peak
         The highest arrival rate in any phase.
     fitted_by, signed
@@ -43,14 +43,23 @@ class Flow:
         moves = Q - np.diag(np.diag(Q))
         kept = np.ix_(*[closed_classes(abs(moves))[0]] * 2)
         self.Q, self.D1 = moves[kept] - np.diag(moves[kept].sum(axis=1)), D1[kept]
-        self.pi = stationary(self.Q)
-        self.rate = float(self.pi @ self.D1.sum(axis=1))
         self.peak = float(abs(self.D1).sum(axis=1).max())
+
+    @cached_property
+    def pi(self) -> Array:
+        """The stationary vector of the phases."""
+        return stationary(self.Q)
+
+    @cached_property
+    def rate(self) -> float:
+        """The long-run number of arrivals per unit of time."""
+        return float(self.pi @ self.D1.sum(axis=1))
 
     @property
     def is_poisson(self) -> bool:
         """Whether every phase has the same arrival rate, so that the phase does not matter."""
-        return bool(np.ptp(self.D1.sum(axis=1)) <= 1e-15 * self.rate)
+        rates = self.D1.sum(axis=1)
+        return bool(np.ptp(rates) <= 1e-15 * rates.max())
 
     @cached_property
     def deviation(self) -> Array:

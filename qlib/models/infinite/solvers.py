@@ -35,8 +35,8 @@ def solve(flow: Flow, service: Law, time: float | None) -> InfiniteServerResult:
         error = flow.rate * slack / math.sqrt(1 + load)
     else:
         survival = _survival(service, time)
-        load, method = flow.rate * survival.area, "sieved flow"
         chances, error = exact_law(flow, survival)
+        load, method = flow.rate * survival.area, "sieved flow"
     if error > ACCURACY:
         warn(
             f"the probabilities may be off by {error:.0e}, because the survival function of the "

@@ -10,7 +10,7 @@ from qlib.distributions.counts import CountDistribution, GeometricTail
 from qlib.distributions.phases import PhaseLaw
 from qlib.distributions.times import PassageTime, TimeDistribution
 from qlib.distributions.transforms import Transforms, TransformTime
-from qlib.errors import ConvergenceError, TooLargeError, warn
+from qlib.errors import TRUSTED, ConvergenceError, TooLargeError, warn
 from qlib.markov.passage import Passage
 from qlib.models.negative.chain import Steady
 from qlib.models.negative.departures import Departures
@@ -160,7 +160,7 @@ class WithNegatives(NegativeResult):
             removed_probability=as_chance(steady.removal_rate / steady.arrival_rate, self._noise),
             throughput=steady.throughput,
             utilization=as_chance(steady.mean_busy / chain.n, self._noise),
-            exact=not any(fits.values()),
+            exact=error <= TRUSTED and not any(fits.values()),
             method=describe(method, **fits),
         )
 

@@ -73,17 +73,22 @@ def _check_limit(system: System, most: float, whose: str) -> None:
         )
 
 
-def _best(system: System, gamma: float, removal: str) -> tuple[Steady, float]:
-    """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
+def check_size(system: System) -> None:
+    """Raise `TooLargeError` if even the lowest cuts are past the limits."""
     n, phases = system.n, system.phases.law.phases
-    cuts = ladder(phases)
-    if n > MOST_SERVERS or _work(system, min(cuts[1], n)) > MOST_WORK:
+    if n > MOST_SERVERS or _work(system, min(ladder(phases)[1], n)) > MOST_WORK:
         raise TooLargeError(
             f"{n:,} servers with {phases} service phases and {len(system.flow.D0)} arrival phases "
             f"are past the limits of {MOST_SERVERS:,} servers and {MOST_WORK:.0e} for levels × "
             "states³. Use fewer phases, with fit_cox2(law) or Moments(m1, m2), or simulate"
         )
-    if (n <= cuts[2] and _work(system, n) <= MOST_WORK) or phases == 1:
+
+
+def _best(system: System, gamma: float, removal: str) -> tuple[Steady, float]:
+    """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
+    check_size(system)
+    n, phases = system.n, system.phases.law.phases
+    if (n <= ladder(phases)[2] and _work(system, n) <= MOST_WORK) or phases == 1:
         return _solve(system, gamma, removal, n), 0.0
 
     return refine(

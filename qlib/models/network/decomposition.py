@@ -55,6 +55,12 @@ def solve(layout: Layout, most_steps: int) -> NetworkResult:
         for one, loop, skip in zip(stations, loops.tolist(), simple, strict=True)
     ]
     if not product_form:
+        _check_count(stations)
+    for i in np.flatnonzero(
+        traffic.removes
+    ).tolist():  # these are solved while the flows are sought
+        stations[i].check_size(layout.rate, removes=True)
+    if not product_form:
         stations = _settle(layout, traffic, stations, most_steps)
     flows = traffic.solve(stations, _EXACT if product_form else _FINE, most_steps)
     check_stability(stations, flows)
@@ -70,7 +76,7 @@ def solve(layout: Layout, most_steps: int) -> NetworkResult:
         method = "separate nodes"
     method = describe(method, **fits)
     nodes = node_results(layout, stations, flows, exact, method)
-    result = NetworkResult(layout, nodes, exact, method)
+    result = NetworkResult(layout, nodes, all(one.exact for one in nodes), method)
     warn_if_doubtful(stations, loops, result)
     return result
 
@@ -87,18 +93,23 @@ def _stations(layout: Layout) -> list[Station]:
     return stations
 
 
-def _settle(
-    layout: Layout, traffic: Traffic, stations: list[Station], most_steps: int
-) -> list[Station]:
-    """Find the flows and their variability in turn, until neither changes the other."""
+def _check_count(stations: list[Station]) -> None:
     if len(stations) > MOST_DECOMPOSED:
         raise TooLargeError(
             f"{len(stations):,} nodes are visited, and the limit is {MOST_DECOMPOSED:,} for a "
             "network without a product form. Solve its parts one by one, or use simulate"
         )
+
+
+def _settle(
+    layout: Layout, traffic: Traffic, stations: list[Station], most_steps: int
+) -> list[Station]:
+    """Find the flows and their variability in turn, until neither changes the other."""
     flows = traffic.solve(stations, _ROUGH, most_steps)
     if not traffic.removes.any():  # then the flows are final
         check_stability(stations, flows)
+    for i in np.flatnonzero(~traffic.removes).tolist():
+        stations[i].check_size(flows.stays[i], removes=False)
     variability = Variability(layout, stations, flows)
     length, last = 1.0, np.inf
     for count in range(most_steps):

@@ -212,7 +212,10 @@ def _checked_nodes(nodes: Iterable[Node]) -> tuple[Node, ...]:
     if not listed:
         raise ValueError("nodes is empty: a network needs at least one Node")
     if len(listed) > MOST_NODES:
-        raise TooLargeError(f"there are {len(listed):,} nodes, and the limit is {MOST_NODES:,}")
+        raise TooLargeError(
+            f"there are {len(listed):,} nodes, and the limit is {MOST_NODES:,}: split the network "
+            "into parts, or merge similar nodes"
+        )
     for i, node in enumerate(listed):
         if not isinstance(node, Node):
             raise TypeError(

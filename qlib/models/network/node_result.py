@@ -60,6 +60,7 @@ class NodeResult(NegativeResult):
         self._set(arrival_scv=max(station.scv, LEAST_SCV) if station.fed else 1.0)
         self._set(return_probability=station.again, exact=exact, method=method)
         if visits:  # solved now, so that a warning or an error comes from solve()
+            self._set(exact=exact and self._stays.exact)
             least = self._stays.served_probability
             if not station.true_phases:
                 least = min(least, self._visits.served_probability)
@@ -191,9 +192,10 @@ class NodeResult(NegativeResult):
 
     def table(self) -> Table:
         """The main figures."""
-        fields = ["arrival_rate", "number", "queue_length", "waiting", "sojourn"]
+        times = ["waiting", "sojourn"]
         if self.removed_probability > 0 and self.served_probability > 0:
-            fields += ["sojourn_served", "sojourn_removed"]
+            times += ["sojourn_served", "sojourn_removed"]
+        fields = ["arrival_rate", "number", "queue_length", *filter(self._can_give, times)]
         fields += ["wait_probability", "served_probability", "throughput", "utilization"]
         title = f"Node {self._station.index}"
         return self._summary(title if self.arrival_rate else f"{title}, never visited", fields)

@@ -10,11 +10,14 @@ from qlib.distributions.base import Law
 from qlib.distributions.fitting import Phases, as_phases
 from qlib.distributions.phases import PhaseLaw
 from qlib.errors import ApproximationWarning, ConvergenceError, warn
+from qlib.models.negative import solver as negative_solver
 from qlib.models.negative.chain import NegativeChain, Steady
 from qlib.models.negative.limit import max_arrival_rate
 from qlib.models.negative.model import NegativeQueue
 from qlib.models.network import streams
 from qlib.models.network.node import Node
+from qlib.models.queue import solver as queue_solver
+from qlib.models.queue.system import System
 from qlib.models.servers import Servers, phase_basis, states
 
 #: Below this load a node serves one customer at a time, to every digit.
@@ -83,6 +86,12 @@ class Station:
         if rest <= 1e-12 * rate:
             return self.outside
         return streams.merge(self.outside, streams.renewal(rest, self.scv))
+
+    def check_size(self, rate: float, *, removes: bool) -> None:
+        """Raise `TooLargeError` now if the queue of stays is past its solver's limits."""
+        with AtNode(self.index):
+            system = System(self.stays(rate, 0.0).arrivals, self.stay, self.node.servers)
+            (negative_solver if removes else queue_solver).check_size(system)
 
     def limit(self, gamma: float) -> float:
         """The rate of stays below which the node is stable."""

@@ -40,15 +40,25 @@ def solve(system: System) -> QueueResult:
     return result
 
 
+def check_size(system: System) -> None:
+    """Raise `TooLargeError` if even the lowest cuts are past the limits."""
+    if not _is_small(system) and (excess := _excess(system, ladder(system.phases.law.phases)[1])):
+        raise TooLargeError(excess)
+
+
+def _is_small(system: System) -> bool:
+    return system.last <= _FEW_LEVELS and _block(system, system.most_busy) <= _FEW_STATES
+
+
 def _best(system: System) -> QueueResult:
     """Solve without a cut where that is cheap, and otherwise raise the cut until two agree."""
     whole = system.most_busy
-    cuts = ladder(system.phases.law.phases)
-    small = system.last <= _FEW_LEVELS and _block(system, whole) <= _FEW_STATES
-    if small or (_work(system, whole) <= 3 * _work(system, cuts[1]) and not _excess(system, whole)):
+    if _is_small(system):
         return _solve(system, whole)
-    if excess := _excess(system, cuts[1]):
-        raise TooLargeError(excess)
+    least = ladder(system.phases.law.phases)[1]
+    if _work(system, whole) <= 3 * _work(system, least) and not _excess(system, whole):
+        return _solve(system, whole)
+    check_size(system)
 
     best, error = refine(
         partial(_solve, system),

@@ -45,6 +45,11 @@ class Plan(ABC):
     memory: float
     congestion = 0.0
 
+    @property
+    def detail(self) -> int:
+        """How finely the cdf of each time is kept: less so if there are many."""
+        return min(max(2**14 // max(self.times, 1), 32), 256)
+
     @abstractmethod
     def start(self) -> Callable[[World], None]:
         """The event loop, ready for one run."""

@@ -9,6 +9,7 @@ import numpy as np
 from qlib.checks import Array
 from qlib.distributions.arrivals import arrival_rate
 from qlib.distributions.base import Law
+from qlib.errors import TooLargeError
 from qlib.markov.stationary import reachable
 from qlib.models.negative.model import NegativeQueue
 from qlib.models.network.model import Network
@@ -19,6 +20,9 @@ from qlib.simulation.plans.base import MAX_PRESENT, Plan, ceiling, overload, sla
 from qlib.simulation.record import Record
 from qlib.simulation.streams import ladder
 from qlib.simulation.world import SAME, World
+
+#: The most servers of all nodes together, without those past `MAX_PRESENT`. Each takes 4 bytes.
+MAX_SEATS = 2**28
 
 
 class NetworkPlan(Plan):
@@ -33,6 +37,7 @@ class NetworkPlan(Plan):
         self.lines = m + 2
         self.times = 4 * m + 2
         self.servers = np.array([ceiling(node.servers) for node in model.nodes])
+        self.seats = np.minimum(self.servers, MAX_PRESENT)
         self.visited = reachable(model.routing, model.entry)
         self.removes = (model.negative_rates > 0) | model.signals[self.visited].any(axis=0)
         self.removes &= self.visited
@@ -65,11 +70,20 @@ class NetworkPlan(Plan):
         stays = np.where(self.visited, stays, 0)
         return float(max(visits @ stays / 2, stays[visits > 1e-3].max(initial=0)))
 
+    def check(self, customers: int) -> None:
+        """Refuse at once what cannot be simulated."""
+        super().check(customers)
+        if self.seats.sum() > MAX_SEATS:
+            raise TooLargeError(
+                f"the nodes have {self.seats.sum():,} servers or more in all, and the limit for a "
+                f"run is {MAX_SEATS:,}: give each node no more servers than can be busy there"
+            )
+
     def start(self) -> Callable[[World], None]:
         """The event loop, ready for one run."""
         from qlib.simulation.loops.network import NODE, REMOVALS, Layout, run
 
-        model, seats = self.model, np.minimum(self.servers, MAX_PRESENT)
+        model, seats = self.model, self.seats
         nodes = np.zeros(len(seats), NODE)
         nodes["servers"], nodes["first_seat"] = self.servers, seats.cumsum() - seats
         nodes["removal"] = [REMOVALS.index(node.removal) for node in model.nodes]
@@ -114,13 +128,31 @@ class NetworkPlan(Plan):
             record.rate(record.events(m * SERVED + i, m * REMOVED + i), possible=self.visited[i])
             for i in range(m)
         ]
-        nodes = [self._node(record.near(i), i) for i in range(m)]
+        negative = self._negative_rates(record)
+        nodes: list[dict[str, Any]] = [
+            self._node(record.near(i), i) | {"arrival_rate": rates[i], "negative_rate": negative[i]}
+            for i in range(m)
+        ]
         busy = [i for i in range(m) if nodes[i]["sojourn"].observations]
         whole = record.near(*busy or [0])
         fates = _fates(whole, m * WHOLE, m * WHOLE + 1, scale, removes=any(self.removes))
         present = sum(record.total(m * NUMBER + i) for i in range(m))
         number = ratio(np.asarray(present), record.durations)
-        return {"arrival_rates": stacked(rates), "nodes": nodes, "mean_number": number, **fates}
+        flows = {"arrival_rates": stacked(rates), "negative_rates": stacked(negative)}
+        return {**flows, "nodes": nodes, "mean_number": number, **fates}
+
+    def _negative_rates(self, record: Record) -> list[Estimate]:
+        """The known rates from outside, plus the signals' share of the observed services."""
+        from qlib.simulation.loops.network import SERVED
+
+        m, signals = len(self.laws), self.model.signals
+        sent = signals.T @ [record.events(m * SERVED + i) for i in range(m)]
+        signalled = signals[self.visited].sum(axis=0) > 0
+        found = [record.rate(sent[i], possible=signalled[i]) for i in range(m)]
+        return [
+            Estimate(rate + one.value, rate + one.low, rate + one.high)
+            for rate, one in zip(self.model.negative_rates, found, strict=True)
+        ]
 
     def _node(self, record: Record, i: int) -> dict[str, Any]:
         from qlib.simulation.loops.network import INTERDEPARTURE, NUMBER, REMOVED, SERVED, WAITING
