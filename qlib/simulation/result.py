@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from qlib.frozen import Frozen
 from qlib.simulation.estimate import Estimate
 from qlib.simulation.simulated import Simulated
-from qlib.tables import Table
+from qlib.tables import Table, Tabulated
 
 
-class Simulation(Frozen):
+class Simulation(Tabulated):
     """What `simulate` returns. It has the fields of the solver's result, and prints as a table.
 
-    A number is an `Estimate`, and a distribution a `SimulatedCount` or a `SimulatedTime`.
+    A number is an `Estimate`, and a distribution a `SimulatedCount` or a `SimulatedTime`. What
+    describes only a solver's method, such as `residual`, is not here. Each of a network's `nodes`
+    is a `Simulation` too. A `BranchingQueue` also has whole distributions, one for each type, in
+    ``number_by_type``, ``waiting_by_type`` and ``sojourn_by_type``.
 
     Attributes
     ----------
@@ -80,9 +82,3 @@ class Simulation(Frozen):
                     yield f"{name}[{i}]", one.value, one.low, one.high
             elif isinstance(field, Estimate):
                 yield name, field.value, field.low, field.high
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
