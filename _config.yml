@@ -34,6 +34,7 @@ sphinx:
     lectures: book/_ext
     printing: book/_ext
     public_api: book/_ext
+    typography: book/_ext
   recursive_update: true
   config:
     language: en

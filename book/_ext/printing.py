@@ -6,6 +6,9 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.util.texescape import escape
 
+#: A table with a cell of this many characters holds prose.
+PROSE = 50
+
 
 def prepare(app: Sphinx, page: nodes.document) -> None:
     """Rework each page as it is read, if it is read for LaTeX."""
@@ -80,9 +83,35 @@ def fit_to_page(app: Sphinx, book: nodes.document, name: str) -> None:
     for entry in book.findall(nodes.entry):
         if not entry.astext():  # an empty cell would make its row twice as tall
             entry[:] = [nodes.paragraph("", "\N{NO-BREAK SPACE}")]
+    for table in list(book.findall(nodes.table)):
+        wrap_columns(table)
     for image in book.findall(nodes.image):
         image.setdefault("align", "center")
         image.setdefault("scale", 85)
+    link_exercises(book)
+
+
+def wrap_columns(table: nodes.table) -> None:
+    """Let a table of prose fill the line, wrap its cells and run over pages."""
+    lengths = [[len(cell.astext()) for cell in row] for row in table.findall(nodes.row)]
+    longest = [max(column) for column in zip(*lengths, strict=True)]
+    if max(longest) < PROSE:
+        return
+    # A power below 1 leaves a column of short entries room for its words.
+    shares = [round(length**0.7) + 1 for length in longest]
+    columns = "".join(
+        rf">{{\raggedright\arraybackslash}}\X{{{n}}}{{{sum(shares)}}}" for n in shares
+    )
+    table["classes"].append("longtable")
+    table.parent.insert(table.parent.index(table), addnodes.tabular_col_spec(spec=columns))
+
+
+def link_exercises(book: nodes.document) -> None:
+    """Mend the links to another page's exercises, which sphinx-exercise leaves without a target."""
+    for link in list(book.findall(addnodes.number_reference)):
+        if link.astext().startswith("Exercise") and "refuri" in link:
+            label = link["refuri"].partition("#")[2]
+            link.parent.replace(link, _latex(rf"\hyperref[exercise:{label}]{{{link.astext()}}}"))
 
 
 def _latex(commands: str) -> nodes.raw:
