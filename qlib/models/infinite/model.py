@@ -28,7 +28,7 @@ class InfiniteServerQueue(Model):
     --------
     >>> from qlib import MMPP, Uniform
     >>> sessions = InfiniteServerQueue(MMPP([[-0.01, 0.01], [0.03, -0.03]], [2, 10]), Uniform(0, 4))
-    >>> sessions.load
+    >>> sessions.offered_load
     8.0
     >>> sessions.solve().number.ppf(0.99)
     28.0
@@ -46,11 +46,8 @@ class InfiniteServerQueue(Model):
             )
 
     @property
-    def load(self) -> float:
-        """The arrival rate times the mean service time: the mean number of busy servers.
-
-        Unlike `Queue.load` it is not divided by a number of servers, and has no limit.
-        """
+    def offered_load(self) -> float:
+        """The arrival rate times the mean service time: the mean number of busy servers."""
         return arrival_rate(self.arrivals) * self.service.mean()
 
     def solve(self, time: float | None = None) -> InfiniteServerResult:

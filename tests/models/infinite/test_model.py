@@ -34,7 +34,7 @@ def test_models_and_results_are_immutable_and_can_be_pickled():
     queue = gorbatenko(30)
     assert pickle.loads(pickle.dumps(queue)) == queue
     result = pickle.loads(pickle.dumps(queue.asymptotic(2)))
-    assert result.number.mean() == pytest.approx(queue.load)
+    assert result.number.mean() == pytest.approx(queue.offered_load)
     with pytest.raises(AttributeError):
         result.error = 0
     with pytest.raises(ValueError, match="read-only"):
@@ -58,7 +58,7 @@ def test_an_infinite_time_is_the_steady_state():
     queue = gorbatenko(30)
     for result in (queue.solve(time=math.inf), queue.asymptotic(2, time=np.inf)):
         assert result.time is None
-        assert result.number.mean() == pytest.approx(queue.load)
+        assert result.number.mean() == pytest.approx(queue.offered_load)
 
 
 @settings(max_examples=15)
