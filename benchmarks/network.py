@@ -36,6 +36,7 @@ SCVS = (0.25, 0.5, 1, 2, 4)
 #: Visits simulated for each network.
 VISITS = 10**7
 
+#: The routes are adapted from a network in most-queue's tests.
 FIVE_NODES = np.array(
     [
         [0, 0.4, 0.6, 0, 0],

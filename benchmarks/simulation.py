@@ -31,7 +31,7 @@ from qlib import (
 PROBS, RATES = [0.8, 0.2], [1.6, 0.4]
 SERVICE = HyperExponential(PROBS, RATES)
 # Five nodes: the mean service time and the servers of each, and the routes from the source and
-# from each node, whose last column is the exit.
+# from each node, whose last column is the exit. Adapted from a network in most-queue's tests.
 NODES = [(1.35, 3), (2.25, 2), (2.0, 3), (11.25, 4), (0.9, 2)]
 ROUTES: list[list[float]] = [
     [1, 0, 0, 0, 0, 0],

@@ -22,7 +22,7 @@ from qlib import (
     simulate,
 )
 
-FIVE = np.zeros((5, 5))
+FIVE = np.zeros((5, 5))  # adapted from a network in most-queue's tests
 FIVE[[0, 0, 1, 1, 1], [1, 2, 2, 3, 4]] = 0.4, 0.6, 0.2, 0.4, 0.4
 FIVE[[2, 3, 4], [4, 4, 0]] = 1, 1, 0.1
 LINE = [[0, 1], [0, 0]]
