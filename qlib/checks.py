@@ -106,6 +106,8 @@ def _converted(name: str, values: Any, kinds: str) -> Array:
 def _from_objects(name: str, found: Array) -> Array:
     """Convert fractions, decimals and the like. What cannot be converted is returned as it is."""
     for place, item in np.ndenumerate(found):
+        if isinstance(item, np.timedelta64 | np.datetime64):
+            return np.array(item)  # the caller refuses it; float() would drop its unit
         if place and (item is None or isinstance(item, str) or type(item).__name__ == "NAType"):
             raise TypeError(
                 f"{name} must hold real numbers only, and {name}{list(place)} is {item!r}"

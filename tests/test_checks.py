@@ -73,6 +73,7 @@ def test_an_error_names_the_argument_its_value_and_the_rule(check, arguments, me
         ([1j], "real numbers only"),
         ({1, 2}, "real numbers only"),
         (np.array([1], dtype="timedelta64[s]"), "durations"),
+        ([np.timedelta64(1, "s"), 2.0], "durations"),
     ],
 )
 def test_arrays_of_other_things_are_refused(values, message):

@@ -145,9 +145,14 @@ def _scaled_moments(law: Law) -> tuple[float, float, float]:
                 f"the {word} moment of {law!r} is {moment:g}, and a fit needs three that are "
                 "finite and positive: fit_phase_type cannot help either. Simulate instead"
             )
-    f2 = m2 / m1 / m1 / 2
+    f2, f3 = m2 / m1 / m1 / 2, m3 / m1 / m1 / m1 / 6
+    if f3 > 1e90:
+        raise FitError(
+            f"the third moment of {law!r} is {6 * f3:.0e} times the cube of the mean, too large "
+            "for a fit to be computed. Simulate instead"
+        )
     # The fits change their form at scv = 1, and rounding must not choose the side.
-    return m1, 1.0 if abs(f2 - 1) < 1e-13 else f2, m3 / m1 / m1 / m1 / 6
+    return m1, 1.0 if abs(f2 - 1) < 1e-13 else f2, f3
 
 
 class Phases(NamedTuple):

@@ -68,7 +68,7 @@ def warn_of_run(plan: Plan, schedule: Schedule, record: Record) -> None:
     lacking = shortest * schedule.batches / schedule.customers
     if lacking > shortfall:
         shortfall = lacking
-        reason = f"the model takes about {plan.memory:.2g} arrivals to forget its state"
+        reason = f"the model takes about {_round_up(plan.memory):,} arrivals to forget its state"
     if reason:
         warn(
             f"the run is too short for its intervals, which may be too narrow: {reason}. Try "

@@ -223,3 +223,10 @@ def test_the_moment_at_fault_is_named(fit):
 def test_solvers_learn_which_fit_was_used(law, fitted_by, phases):
     found = fitting.as_phases(as_law(law))
     assert (found.fitted_by, found.law.phases) == (fitted_by, phases)
+
+
+@pytest.mark.parametrize("fit", [fit_cox2, fit_phase_type])
+@given(exponent=st.integers(40, 120))
+def test_moments_too_far_apart_for_a_float_are_refused(fit, exponent):
+    with pytest.raises(FitError, match="third moment .* too large"):
+        fit(Moments(1, 10.0**exponent, 10 ** (2.5 * exponent)))

@@ -147,9 +147,9 @@ def _excess(system: System, cut: int, depth: float = _DEPTH) -> str:
         or _work(system, cut, depth) > MOST_WORK
     ):
         return (
-            f"{system.n:,} servers with {system.phases.law.phases} service phases and "
-            f"{len(system.flow.D0)} arrival phases need {len(levels):,} levels of "
-            f"{block:.4g} states. The limits are {MOST_STATES} states, "
+            f"{system.n:,} servers with {system.phases.law.phases}-phase service and "
+            f"{len(system.flow.D0)}-phase arrivals need {len(levels):,} levels of "
+            f"{block:,.9g} states. The limits are {MOST_STATES} states, "
             f"{MOST_ENTRIES:.1e} for levels × states² and {MOST_WORK:.0e} for levels × states³. "
             "Use fewer phases, with fit_cox2(law) or Moments(m1, m2), or simulate"
         )

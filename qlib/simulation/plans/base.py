@@ -81,8 +81,8 @@ class Plan(ABC):
             if math.isinf(law.moment(4)):
                 return (
                     f"{law!r} has an infinite fourth moment, so the averages of the queue and the "
-                    "wait have no finite variance: their intervals are too narrow, however long "
-                    "the run"
+                    "wait have no finite asymptotic variance: their intervals are too narrow, "
+                    "however long the run"
                 )
         shortest = min(law.mean() for law in self.laws) * arrival_rate(self.arrivals)
         if self.gauges and shortest < 1e-9:

@@ -36,7 +36,7 @@ class Key(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """The rates out of one level, under the paper's letters. Rows are the level's keys.
+    """The rates out of one level. Rows are the level's keys.
 
     Examples
     --------

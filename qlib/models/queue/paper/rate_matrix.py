@@ -45,7 +45,7 @@ class NewtonRun:
 
 
 def starting_guess(chain: CoxChain) -> float:
-    r"""The paper's guess :math:`\rho^{2/(c_a^2 + c_s^2)}` at the tail's ratio.
+    r"""Our reading of the paper's guess at the tail's ratio, :math:`\rho^{2/(c_a^2 + c_s^2)}`.
 
     Examples
     --------
