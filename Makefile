@@ -50,7 +50,7 @@ install-test: $(READY)
 # The peers ask for other versions of some libraries, so they get an environment of their own.
 benchmarks: $(VENV)/peers/.ready
 	@for script in $(filter-out %/timing.py,$(wildcard benchmarks/*.py)); do \
-		echo "## $$script"; "$(VENV)/peers/bin/python" $$script || exit 1; \
+		echo "## $$script"; TQDM_DISABLE=1 "$(VENV)/peers/bin/python" $$script || exit 1; \
 	done
 
 constraints: $(READY)

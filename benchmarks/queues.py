@@ -1,5 +1,6 @@
 """The mean wait of H2/H2/n at load 0.95: qlib beside most-queue and line-solver, then at scale."""
 
+import math
 import tracemalloc
 from collections.abc import Callable
 from functools import cache, partial
@@ -10,6 +11,8 @@ from timing import best_time, duration, hardware, print_table, timed
 from qlib import HyperExponential, Lognormal, Poisson, Queue, QueueResult
 
 LOAD = 0.95
+#: qlib and its peer are timed in turn, so that both meet the same states of the machine.
+ROUNDS = 6
 
 
 def balanced(mean: float, scv: float) -> tuple[np.ndarray, np.ndarray]:
@@ -65,14 +68,19 @@ def against(name: str, peer: Callable[[int], float], sizes: list[int]) -> None:
     """Print both times, their ratio and the relative difference of the answers."""
     rows = []
     for n in sizes:
-        ours, our_wait = timed(partial(mean_wait, n), repeat=2000, budget=1.5)
+        ours = theirs = math.inf
         try:
-            with np.errstate(all="ignore"):
-                theirs, their_wait = timed(partial(peer, n), repeat=2000, budget=1.5)
+            for _ in range(ROUNDS):
+                ours = min(ours, best_time(partial(mean_wait, n), repeat=2000, budget=0.5))
+                with np.errstate(all="ignore"):
+                    seconds, their_wait = timed(partial(peer, n), repeat=2000, budget=0.5)
+                theirs = min(theirs, seconds)
+                if theirs > 10:
+                    break
         except ValueError:  # line-solver's iteration overflows at some sizes
             rows.append([n, duration(ours), "fails", "", ""])
             continue
-        difference = f"{abs(their_wait / our_wait - 1):.0e}"
+        difference = f"{abs(their_wait / mean_wait(n) - 1):.0e}"
         rows.append([n, duration(ours), duration(theirs), theirs / ours, difference])
     print_table(["servers", "qlib", name, "times faster", "difference"], rows)
 
