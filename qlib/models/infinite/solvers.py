@@ -35,7 +35,7 @@ def solve(flow: Flow, service: Law, time: float | None) -> InfiniteServerResult:
         error = flow.rate * slack / math.sqrt(1 + load)
     else:
         survival = _survival(service, time)
-        chances, error = exact_law(flow, survival)
+        chances, error = exact_law(flow, survival)  # first, to refuse a huge flow at once
         load, method = flow.rate * survival.area, "sieved flow"
     if error > ACCURACY:
         warn(

@@ -54,12 +54,7 @@ def solve(layout: Layout, most_steps: int) -> NetworkResult:
         one if product_form and skip else dataclasses.replace(one, again=min(loop, MOST_AGAIN))
         for one, loop, skip in zip(stations, loops.tolist(), simple, strict=True)
     ]
-    if not product_form:
-        _check_count(stations)
-    for i in np.flatnonzero(
-        traffic.removes
-    ).tolist():  # these are solved while the flows are sought
-        stations[i].check_size(layout.rate, removes=True)
+    _check_sizes(layout, traffic, stations, product_form)
     if not product_form:
         stations = _settle(layout, traffic, stations, most_steps)
     flows = traffic.solve(stations, _EXACT if product_form else _FINE, most_steps)
@@ -93,12 +88,17 @@ def _stations(layout: Layout) -> list[Station]:
     return stations
 
 
-def _check_count(stations: list[Station]) -> None:
-    if len(stations) > MOST_DECOMPOSED:
+def _check_sizes(
+    layout: Layout, traffic: Traffic, stations: list[Station], product_form: bool
+) -> None:
+    """Refuse what is too large before the flows are sought, which solves each node that removes."""
+    if not product_form and len(stations) > MOST_DECOMPOSED:
         raise TooLargeError(
             f"{len(stations):,} nodes are visited, and the limit is {MOST_DECOMPOSED:,} for a "
             "network without a product form. Solve its parts one by one, or use simulate"
         )
+    for i in np.flatnonzero(traffic.removes).tolist():
+        stations[i].check_size(layout.rate, removes=True)
 
 
 def _settle(
